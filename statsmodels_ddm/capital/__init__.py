@@ -1,0 +1,1 @@
+"""What is built on fitted models: WACC, CAPM, present values, reports and many firms."""

@@ -1,0 +1,1 @@
+"""What every model shares: checked data, the two equations, hypotheses, findings and results."""

@@ -1,0 +1,1 @@
+"""From files and raw series to one row per period. Knows no model."""

@@ -1,0 +1,1 @@
+"""The regressions: listed and private companies, panels, and Bayes."""

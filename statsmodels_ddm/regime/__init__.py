@@ -1,0 +1,1 @@
+"""The regime-switching models."""

@@ -1,0 +1,1 @@
+"""The model of a moving price-to-book ratio."""
