@@ -1,0 +1,243 @@
+"""From dated prices and dividends to one row per period."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.dates import DAYS_PER_YEAR, as_dates, infer_periods_per_year, name_label, name_labels
+from .decisions import Decisions
+
+_DAY = pd.Timedelta(days=1)
+_MONTH_END = pd.offsets.MonthEnd(0)
+_MONTHS = "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
+# pandas' code for the period: its number in a year, its spellings, and its anchors.
+_FREQUENCIES = {
+    "W": (52, "W|WEEK(LY)?", "MON|TUE|WED|THU|FRI|SAT|SUN"),
+    "M": (12, "B?ME?|MONTH(LY)?", "(?!)"),
+    "Q": (4, "B?QE?|QUARTER(LY)?", _MONTHS),
+    "Y": (1, "B?(YE?|A)|YEAR(LY)?|ANNUAL(LY)?", _MONTHS),
+}
+# Rows at most this far apart are trading days, and rows at least this far apart are reporting periods.
+DAILY_DAYS, MONTHLY_DAYS = 4, 25
+# A first or last step shorter than this share of the usual one is a stub.
+_STUB = 0.6
+
+
+def period_code(freq: str) -> str:
+    """Translate any usual spelling of a frequency to pandas' code for its periods."""
+    for code, (_, spellings, anchors) in _FREQUENCIES.items():
+        if match := re.fullmatch(f"(?:{spellings})(?P<anchor>-(?:{anchors}))?", str(freq).strip().upper()):
+            return code + (match["anchor"] or "")
+    raise ValueError(
+        f"freq={freq!r} is not a period. Use 'W', 'M', 'Q' or 'Y', or name the month in which a fiscal "
+        "year ends, as in 'Q-JAN' or 'Y-JUN'."
+    )
+
+
+def days_apart(dates: pd.DatetimeIndex) -> float:
+    """The median number of days between sorted dates; one day if there is a single date."""
+    return float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"))) if len(dates) > 1 else 1.0
+
+
+def _rows_per_period(dates: pd.DatetimeIndex, code: str) -> float:
+    return DAYS_PER_YEAR / _FREQUENCIES[code[0]][0] / days_apart(dates)
+
+
+def _weekdays_after(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
+    return np.busday_count(*((days + _DAY).to_numpy().astype("datetime64[D]") for days in (dates, ends)))
+
+
+def _closes_month(dates: pd.DatetimeIndex) -> np.ndarray:
+    """One weekday may remain: Good Friday, Memorial Day and New Year's Eve all can end a month."""
+    return _weekdays_after(dates, dates + _MONTH_END) <= 1
+
+
+def closing_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The last day that each row covers.
+
+    In monthly or coarser data, a month's last trading day stands for the month's end, and rows that are all
+    dated on a first day stand for the periods that they open.
+    """
+    if days_apart(dates) < MONTHLY_DAYS:
+        return dates
+    count = infer_periods_per_year(dates)
+    if count and 12 % count == 0 and (dates.day == 1).all():
+        return dates + pd.offsets.MonthEnd(12 // count)
+    return dates.where(~_closes_month(dates), dates + _MONTH_END)
+
+
+def sum_up_to(cutoffs: pd.DatetimeIndex, dividend: pd.Series) -> np.ndarray:
+    """Add each dividend to the first of `cutoffs` on or after its date. Later dividends are not counted."""
+    slots = np.searchsorted(cutoffs.to_numpy(), dividend.index.to_numpy())
+    return np.bincount(slots, dividend.to_numpy(), len(cutoffs) + 1)[:-1].astype(float)
+
+
+def fill_blank_dividends(dividend: pd.Series, log: Decisions) -> pd.Series:
+    """Read a blank as no dividend, unless the column's other rows show that it is an unknown one."""
+    blank = dividend.isna().to_numpy()[1:]
+    if not blank.any() or days_apart(dividend.index) < MONTHLY_DAYS:
+        return dividend.fillna(0.0)
+    dates = name_labels(dividend.index[1:][blank])
+    if blank.mean() < 0.25 or (dividend.iloc[1:] == 0).any():
+        log.doubt(f"The dividend is blank on {dates}, and is left missing. Enter 0 if none was paid.")
+        return dividend
+    log.doubt(f"The dividend is blank on {dates}, and is taken to be zero.")
+    return dividend.fillna(0.0)
+
+
+def _without_stubs(rows: pd.DataFrame, log: Decisions) -> pd.DataFrame:
+    """Leave out a first or last row of weekly or coarser data that is not a whole step from its neighbour."""
+    dates, usual = rows.index, days_apart(rows.index)
+    if len(dates) < 4 or usual <= DAILY_DAYS:
+        return rows
+    first, last = (dates[1] - dates[0]) / _DAY / usual, (dates[-1] - dates[-2]) / _DAY / usual
+    at_month_end = _closes_month(dates)
+    early = at_month_end[1:-1].all() and not at_month_end[-1] and last < 0.95
+    stubs = [0] * (first < _STUB) + [-1] * bool(last < _STUB or early)
+    for stub in stubs:
+        log.note(f"The row of {name_label(dates[stub])} is left out: it makes an unfinished period.")
+    return rows.drop(dates[stubs])
+
+
+def _by_calendar(rows: pd.DataFrame, code: str, log: Decisions) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+    """Keep each finished period's last values. Also returns the last day whose dividends it takes."""
+    dates, step = rows.index, days_apart(rows.index)
+    placed = closing = closing_dates(dates).normalize()
+    if step >= MONTHLY_DAYS and ((placed.day <= 7) | (placed.day >= 21)).all() and (placed.day >= 21).any():
+        # A 13-week quarter that ends on 2 January belongs to the old year.
+        placed = placed.where(placed.day > 7, placed - pd.offsets.MonthEnd(1))
+    periods = placed.to_period(code)
+    span = pd.period_range(periods[0], periods[-1])
+    ends = span.to_timestamp(how="end").normalize()
+    frame = rows.groupby(periods).last().reindex(span).set_axis(ends)
+    seen = pd.DatetimeIndex(pd.Series(closing, periods).groupby(level=0).last().reindex(span))
+    empty = seen.isna()
+    seen = seen.where(~empty, ends)
+
+    weekdays_left = _weekdays_after(seen, ends)
+    if step <= DAILY_DAYS:
+        finished = weekdays_left[-1] <= (code[0] != "W")
+    else:
+        finished = (ends[-1] - seen[-1]).days < (step if step < MONTHLY_DAYS else step - 3)
+    stale = ((ends - seen).days > step + 10)[:-1]
+    if stale.any():
+        log.doubt(
+            f"The prices stop well before the end of a period, on {name_labels(seen[:-1][stale])}. "
+            "Each of those prices stands for its period's end."
+        )
+    if empty.any():
+        log.doubt(f"There is no price in the periods ending {name_labels(ends[empty])}. It is left missing.")
+    if not finished:
+        log.note(
+            f"The unfinished period ending {name_label(ends[-1])} is left out: the prices stop on "
+            f"{name_label(dates[-1])}."
+        )
+    kept = slice(None if finished else -1)
+    return frame.iloc[kept], (seen if step >= MONTHLY_DAYS else ends)[kept]
+
+
+def one_row_per_period(
+    rows: pd.DataFrame, dividend: pd.Series, code: str | None, log: Decisions, *, relabel: bool = False
+) -> pd.DataFrame:
+    """Reduce sorted `rows`, whose first column is the level, and put the dividends in second place.
+
+    Rows that are no finer than `code` keep their own dates, unless `relabel`.
+    """
+    span = f"{name_label(rows.index[0])} to {name_label(rows.index[-1])}"
+    if code is not None and (relabel or _rows_per_period(rows.index, code) > 1.4):
+        rows = rows[rows.iloc[:, 0].notna()]
+        if days_apart(rows.index) >= MONTHLY_DAYS:
+            rows = _without_stubs(rows, log)
+        frame, cutoffs = _by_calendar(rows, code, log)
+        if frame.empty:
+            raise ValueError(f"The prices, {span}, finish no period of freq={code!r}. Use a shorter freq.")
+        opening = (frame.index[0].to_period(code) - 1).end_time.normalize()
+        dividend = dividend.set_axis(dividend.index.normalize())
+    else:
+        frame = rows.copy() if code is None else _without_stubs(rows, log)
+        cutoffs = closing_dates(frame.index)
+        opening = cutoffs[0] - _DAY * days_apart(frame.index)
+    dividend = dividend[dividend != 0]
+    inside = (dividend.index > opening) & (dividend.index <= cutoffs[-1])
+    if not inside.all():
+        log.note(
+            f"Dividends dated outside the periods kept are left out: {name_labels(dividend.index[~inside])}."
+        )
+    frame.insert(1, "dividend", sum_up_to(cutoffs, dividend[inside]))
+    return frame.rename_axis("date")
+
+
+def _dated_numbers(series: Any, name: str) -> pd.Series:
+    """Check one argument of `to_periods`, and sort it."""
+    if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
+        series = series.iloc[:, 0]
+    index = as_dates(series.index) if isinstance(series, pd.Series) else None
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        raise ValueError(f"{name} must be a pandas Series with a date for each row as its index.")
+    values = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    bad = ~np.isfinite(values) & series.notna().to_numpy()
+    if bad.any():
+        raise ValueError(f"{name} is not a finite number on {name_labels(index[bad])}.")
+    return pd.Series(values, index).sort_index(kind="stable")
+
+
+def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = "Q") -> pd.DataFrame:
+    """Turn daily, weekly or monthly prices and dated dividends into one row per period.
+
+    Parameters
+    ----------
+    price : Series
+        Prices indexed by date, in any order. They must not be adjusted for dividends.
+    dividend : Series, optional
+        Dividends indexed by ex-dividend date. The dates need not be among those of `price`.
+    freq : str
+        ``"W"``, ``"M"``, ``"Q"`` or ``"Y"``, in any of pandas' spellings. ``"Q-JAN"`` and ``"Y-JUN"`` name
+        the month in which a fiscal year ends.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by each period's last day: its last ``price`` and the sum of its dividends, ``dividend``.
+        ``attrs["decisions"]`` repeats the warnings.
+
+    Warns
+    -----
+    DataWarning
+        Of an unfinished last period or dividends outside the periods, which are left out, and of a period
+        with no price, which is kept with NaN.
+
+    Notes
+    -----
+    A first period that starts late is kept, because the models use only its closing price. The last period is
+    finished if no further price was due in it; daily prices may lack its last weekday, which can be a
+    holiday. Dates are local to the time zone of `price`.
+    """
+    code, log = period_code(freq), Decisions()
+    price = _dated_numbers(price, "price").dropna()
+    if price.empty:
+        raise ValueError("price holds no numbers.")
+    if price.index.has_duplicates:
+        raise ValueError(f"price repeats the dates {name_labels(price.index[price.index.duplicated()])}.")
+    if dividend is None or not np.size(dividend):
+        dividend = price.iloc[:0]
+    dividend = _dated_numbers(dividend, "dividend")
+    paid = dividend.index
+    # A stamp at midnight is a date in its own zone. Any other is an instant.
+    if paid.tz is not None and price.index.tz is not None and (paid != paid.normalize()).any():
+        dividend = dividend.tz_convert(price.index.tz)
+    price, dividend = price.tz_localize(None), fill_blank_dividends(dividend.tz_localize(None), log)
+    if _rows_per_period(price.index, code) < 0.7:
+        raise ValueError(
+            f"The prices are about {days_apart(price.index):.0f} days apart, too far for freq={freq!r}. "
+            "Use a longer freq."
+        )
+    twice = pd.MultiIndex.from_arrays([dividend.index, dividend]).duplicated() & (dividend != 0)
+    if twice.any():
+        log.doubt(f"The same dividend is listed twice on {name_labels(dividend.index[twice])}. Both count.")
+    frame = one_row_per_period(price.to_frame("price"), dividend, code, log, relabel=True)
+    log.doubts = log.sentences
+    return log.publish(frame)
