@@ -83,7 +83,9 @@ def fill_blank_dividends(dividend: pd.Series, log: Decisions) -> pd.Series:
     if blank.mean() < 0.25 or (dividend.iloc[1:] == 0).any():
         log.doubt(f"The dividend is blank on {dates}, and is left missing. Enter 0 if none was paid.")
         return dividend
-    log.doubt(f"The dividend is blank on {dates}, and is taken to be zero.")
+    # Most months have no dividend.
+    record = log.note if days_apart(dividend.index) < 2 * MONTHLY_DAYS else log.doubt
+    record(f"The dividend is blank on {dates}, and is taken to be zero.")
     return dividend.fillna(0.0)
 
 

@@ -1,0 +1,71 @@
+"""Dividends from a file of their own."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..core.dates import name_label, name_labels
+from . import names
+from .columns import pick
+from .decisions import Decisions
+from .firms import rows_of_firm
+from .layout import list_columns
+from .periods import days_apart
+from .records import dividend_amounts
+from .table import Table
+
+_YEAR = pd.Timedelta(days=370)
+
+
+def listed_dividends(table: Table, ticker: str | None, given: str | None, log: Decisions) -> pd.Series:
+    """One firm's dividends by date, oldest first."""
+    name = pick(table, given, names.AMOUNT, "dividend")
+    if name is None and len(table.columns) == 1 and not names.find(table.columns, names.PRICE + names.SPLIT):
+        name = table.columns[0]
+    if name is None or "%" in table.numerals(name).units:
+        raise ValueError(
+            f"No column holds the amounts paid, among {list_columns(table.columns)}. Name one with dividend=."
+        )
+    rows, _ = rows_of_firm(table, ticker)
+    paid = pd.Series(dividend_amounts(table, name, rows), table.dates(rows)).sort_index(kind="stable")
+    log.note(f"The dividends are '{name}' of {table.path.name}, dated by '{table.date}'.")
+    if re.search("pay|record|declar|announc", names.key(str(table.date))):
+        log.doubt(f"'{table.date}' is not the ex-dividend date, so a dividend may fall in the wrong period.")
+    if paid.isna().any():
+        log.doubt(f"'{name}' is blank on {name_labels(paid.index[paid.isna()])}, and is taken to be zero.")
+    if (paid < 0).any():
+        log.doubt(f"'{name}' is negative on {name_labels(paid.index[paid < 0])}, and counts as an issue.")
+    paid = paid[paid.fillna(0.0) != 0]
+    twice = paid.reset_index().duplicated().to_numpy()
+    if twice.any():
+        log.doubt(f"The same dividend is listed twice on {name_labels(paid.index[twice])}. It counts once.")
+    return paid[~twice].groupby(level=0).sum()
+
+
+def doubt_coverage(paid: pd.Series, start: pd.Timestamp, end: pd.Timestamp, log: Decisions) -> None:
+    """Warn where a list of dividends, with nothing to check it against, seems not to match the prices."""
+    inside = paid[(paid.index > start) & (paid.index <= end)]
+    marks = pd.DatetimeIndex([start, *inside.index, end])
+    usual = days_apart(paid.index) if len(paid) > 2 else _YEAR.days
+    # Interim and final dividends are unevenly spaced. At each end, one regular step is already too long.
+    allowed = np.full(len(marks) - 1, 1.7 * usual)
+    steps = (paid.index[1:] - paid.index[:-1]).days.to_numpy()
+    allowed[[0, -1]] = steps[steps < 1.7 * usual].max(initial=usual)
+    holes = np.flatnonzero((marks[1:] - marks[:-1]).days > allowed + 5)
+    if len(holes):
+        spans = name_labels([f"{name_label(marks[n])} to {name_label(marks[n + 1])}" for n in holes])
+        log.doubt(
+            f"The file of dividends lists none from {spans}. If any was paid then, the return is too low: "
+            "download the dividends for the whole span of the prices."
+        )
+    falls = [
+        date
+        for date, value in inside[inside.shift() > 1.8 * inside].items()
+        if paid[date - _YEAR : date].iloc[:-1].min() > 1.8 * max(paid[date : date + _YEAR].max(), value)
+    ]
+    if falls:
+        log.doubt(
+            f"The dividend falls by about half or more on {name_labels(falls)}. If that is a split and not a "
+            "cut, use dividends that are adjusted for splits, as the prices are."
+        )

@@ -1,0 +1,46 @@
+"""Which rows of a file belong to which firm."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.dates import name_labels
+from . import names
+from .table import Table
+
+
+def rows_by_label(table: Table, name: str) -> dict[str, np.ndarray]:
+    """The positions of the rows with each label of a column, in the file's order. A blank label is ``""``."""
+    labels = pd.Series(table.text(name), dtype=object).fillna("")
+    return dict(labels.groupby(labels, sort=False).indices)
+
+
+def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | None]:
+    """The rows of `ticker`, or of the file's only firm, and the file's own label for that firm."""
+    identifier, symbol = (names.find(table.columns, usual) for usual in (names.IDENTIFIER, names.TICKER))
+    firm_column = identifier or symbol
+    if firm_column is None:
+        return table.all_rows, None
+    firms = rows_by_label(table, firm_column)
+    labelled = [firm for firm in firms if firm]
+    if len(labelled) <= 1:
+        firms = dict.fromkeys(labelled or [""], table.all_rows)
+    elif "" in firms:
+        lines = name_labels(table.cells.index[firms[""]])
+        raise ValueError(f"'{firm_column}' is blank in line {lines}. Name the firm on every row.")
+    symbols = table.text(symbol or firm_column)
+    known = {firm: [each for each in pd.unique(symbols[rows]) if each] for firm, rows in firms.items()}
+    if ticker is None or not labelled:
+        chosen = list(firms)
+    else:
+        wanted = str(ticker).casefold()
+        chosen = [firm for firm in firms if wanted in map(str.casefold, [firm, *known[firm]])]
+    if len(chosen) == 1:
+        return firms[chosen[0]], known[chosen[0]][-1] if known[chosen[0]] else None
+    if ticker is not None and chosen:
+        raise ValueError(
+            f"{ticker!r} has several '{firm_column}': {name_labels(chosen)}. Pass one as ticker=."
+        )
+    held = name_labels([(known[firm] or [firm])[-1] for firm in firms], limit=12)
+    if ticker is None:
+        raise ValueError(f"{table.path.name} holds {len(firms)} firms: {held}. Choose one with ticker=.")
+    raise ValueError(f"ticker={ticker!r} is not in {table.path.name}, which holds {held}.")

@@ -1,0 +1,126 @@
+"""Numbers as people write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# A cell is text, unless a workbook stored it as a number.
+Cell = str | float
+
+DASHES = frozenset({"-", "--", "---", "–", "—", "−"})
+MISSING = DASHES | {
+    "",
+    ".",
+    "..",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "#n/a",
+    "#n/a n/a",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+}
+_CURRENCY = (
+    r"(?:[A-Z]{1,2})?[$¢-¥\u20a0-\u20c0]|zł|Kč|kr\.?|Fr\.|Rs\.?|Ft|円|元|USD|EUR|GB[PXp]|JPY|CHF|CAD|AUD|NZD|CNY"
+    r"|RMB|HKD|SGD|INR|KRW|TWD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|MNT"
+)
+_UNIT = re.compile(_CURRENCY)
+_NUMBER = re.compile(
+    r"(?P<before>[-+(]?) *(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:[eE](?P<power>[-+]?\d{1,3}))? *"
+    r"(?P<scale>%|[kKMB]|Dividend)? *(?P<after>[-)]?)"
+)
+_PLAIN_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_POWERS = {"%": -2, "k": 3, "K": 3, "M": 6, "B": 9}
+# By decimal mark. Groups of two are the Indian lakh and crore.
+_DIGITS = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}](\d*))?")
+    for mark, other in (".,", ",.")
+}
+
+
+class Numerals(NamedTuple):
+    """A column read with each decimal mark. NaN is a missing value, and infinity a cell that is no number."""
+
+    point: np.ndarray
+    comma: np.ndarray
+    # The decimal mark that most of the telling cells have.
+    mark: str | None
+    # Currencies and the percent sign.
+    units: frozenset[str]
+
+
+def _read(cell: Cell) -> tuple[float, float, str]:
+    """One cell's value with a decimal point, its value with a decimal comma, and its unit."""
+    if not isinstance(cell, str):
+        return cell, cell, ""
+    unit = _UNIT.search(cell)
+    text = (cell.replace(unit[0], "", 1) if unit else cell).translate(_PLAIN_SIGNS).strip()
+    if text.lower() in MISSING:
+        return math.nan, math.nan, ""
+    match = _NUMBER.fullmatch(text) if len(text) < 64 else None
+    signs = match["before"] + match["after"] if match else None
+    if match is None or signs not in ("", "+", "-", "()"):
+        return math.inf, math.inf, ""
+    sign = "-" if signs in ("-", "()") else ""
+    power = int(match["power"] or 0) + _POWERS.get(match["scale"], 0)
+    point, comma = (
+        float(f"{sign}{re.sub(r'[^0-9]', '', parts[1]) or 0}.{parts[2] or 0}e{power}") if parts else math.inf
+        for parts in (pattern.fullmatch(match["digits"]) for pattern in _DIGITS.values())
+    )
+    return point, comma, "%" if match["scale"] == "%" else unit[0] if unit else ""
+
+
+def is_number(cell: Cell) -> bool:
+    """Tell whether a cell is a number with either decimal mark."""
+    return any(map(math.isfinite, _read(cell)[:2]))
+
+
+def is_dash(cell: Cell) -> bool:
+    """Tell whether a cell is the dash that accountants write for zero."""
+    return isinstance(cell, str) and _UNIT.sub("", cell).strip() in DASHES
+
+
+def _shows_point(cells: Iterable[Cell]) -> bool:
+    return any(isinstance(cell, str) and "." in cell and math.isinf(_read(cell)[1]) for cell in cells)
+
+
+def read_numerals(cells: np.ndarray) -> Numerals:
+    """Read a column of cells."""
+    codes, distinct = pd.factorize(cells)
+    try:
+        plain = np.where(distinct == "", np.nan, distinct).astype(float)
+    except ValueError:
+        plain = None
+    if plain is not None and _shows_point(distinct):
+        values = plain[codes]
+        return Numerals(values, values, ".", frozenset())
+    readings = [_read(cell) for cell in distinct]
+    point, comma = (np.array([reading[side] for reading in readings], dtype=float)[codes] for side in (0, 1))
+    lead = np.isfinite(point).sum() - np.isfinite(comma).sum()
+    mark = "." if lead > 0 else "," if lead < 0 else None
+    return Numerals(point, comma, mark, frozenset(reading[2] for reading in readings) - {""})
+
+
+def rounding_error(values: np.ndarray) -> np.ndarray:
+    """The most that printing can have changed each value, at a fixed count of decimals or of digits."""
+    size = np.abs(values[np.isfinite(values) & (values != 0)])
+    if not len(size):
+        return np.zeros(len(values))
+
+    def places(numbers: np.ndarray) -> int:
+        exact = (n for n in range(12) if np.allclose(numbers, numbers.round(n), rtol=1e-14, atol=0))
+        return next(exact, 12)
+
+    def magnitude(numbers: np.ndarray) -> np.ndarray:
+        return 10.0 ** np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
+
+    return 0.5 * np.maximum(
+        10.0 ** -places(size), magnitude(values) * 10.0 ** -places(size / magnitude(size))
+    )
