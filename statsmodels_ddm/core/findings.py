@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from types import FrameType
 
+from .storage import Stored
+
 _OWN_PACKAGES = ("statsmodels_ddm", "statsmodels", "functools")
 
 
@@ -22,7 +24,7 @@ class NotApplicableError(NotImplementedError, ValueError):
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Stored):
     """One thing to know before trusting a fit.
 
     Attributes

@@ -1,0 +1,87 @@
+"""Every use of statsmodels' and patsy's inner workings, and of what differs between their versions."""
+
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.data import handle_data
+
+
+def attach_design_info(data: Any, info: Any) -> None:
+    """Show statsmodels the formula's terms, under the names of both 0.14 and 0.15."""
+    data.design_info = data.model_spec = info
+
+
+def labels_only(endog_name: str, exog_names: list[str], param_names: list[str], as_pandas: bool) -> Any:
+    """A ``model.data`` that labels parameters and holds no data."""
+    endog, exog = np.zeros(2), np.zeros((2, len(exog_names)))
+    data = handle_data(pd.Series(endog) if as_pandas else endog, exog, "none", False)
+    data.ynames, data.xnames, data.param_names = endog_name, exog_names, param_names
+    data.endog = data.exog = data.orig_endog = data.orig_exog = None
+    return data
+
+
+def has_levels(info: Any, column: pd.Series) -> bool:
+    """Tell whether a categorical column has just the levels that the design learnt for some factor."""
+    levels = tuple(column.cat.categories)
+    return any(factor.categories == levels for factor in info.factor_infos.values())
+
+
+def design_info_to_plain(info: Any) -> dict[str, Any]:
+    """Patsy cannot pickle a ``DesignInfo``. This is all that it has learnt, as builtins and arrays."""
+    factors = {
+        factor.code: {
+            "type": about.type,
+            "num_columns": about.num_columns,
+            "categories": about.categories,
+            "transforms": {name: dict(vars(learnt)) for name, learnt in about.state["transforms"].items()},
+        }
+        for factor, about in info.factor_infos.items()
+    }
+    terms = [
+        {
+            "factors": [factor.code for factor in term.factors],
+            "subterms": [
+                {
+                    "factors": [factor.code for factor in part.factors],
+                    "num_columns": part.num_columns,
+                    "contrasts": {
+                        factor.code: (contrast.matrix, contrast.column_suffixes)
+                        for factor, contrast in part.contrast_matrices.items()
+                    },
+                }
+                for part in parts
+            ],
+        }
+        for term, parts in info.term_codings.items()
+    ]
+    return {"columns": list(info.column_names), "factors": factors, "terms": terms}
+
+
+def design_info_from_plain(plain: dict[str, Any], scope: dict[str, Any]) -> Any:
+    """Invert `design_info_to_plain`, given the names that the formula took from its scope."""
+    environment = patsy.EvalEnvironment([scope, vars(patsy.builtins)])
+    factors = {code: patsy.EvalFactor(code) for code in plain["factors"]}
+    infos = {}
+    for code, about in plain["factors"].items():
+        state: dict[str, Any] = {}
+        factors[code].memorize_passes_needed(state, environment)
+        for name, learnt in about["transforms"].items():
+            vars(state["transforms"][name]).update(learnt)
+        infos[factors[code]] = patsy.FactorInfo(
+            factors[code], about["type"], state, about["num_columns"], about["categories"]
+        )
+    codings = {
+        patsy.Term([factors[code] for code in term["factors"]]): [
+            patsy.SubtermInfo(
+                [factors[code] for code in part["factors"]],
+                {factors[code]: patsy.ContrastMatrix(*contrast) for code, contrast in part["contrasts"].items()},
+                part["num_columns"],
+            )
+            for part in term["subterms"]
+        ]
+        for term in plain["terms"]
+    }
+    return patsy.DesignInfo(plain["columns"], infos, OrderedDict(codings))

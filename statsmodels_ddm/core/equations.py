@@ -1,0 +1,117 @@
+"""The paper's two equations, each as one regression ``y = Xβ + u`` with errors of constant variance.
+
+Both say that ``level_t = (1 + k_t) level_{t-1} - w dividend_t + spread_t u_t``. For a price ``w`` is 1, and
+the spread is 1 or the last price. For a book value ``w`` is the book-to-price ratio δ, and the spread is the
+last book value.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .history import History
+from .inputs import check_choice, check_positive
+from .least_squares import CollinearError, Solution, solve
+
+BOOK_TO_PRICE = "book_to_price"
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """A regression, and its least-squares solution.
+
+    Attributes
+    ----------
+    history : History
+        The data.
+    y, x : ndarray
+        The two sides, divided by the spread. Shapes (T,) and (T, len(names)).
+    names : list of str
+        The covariates of the rate, and then ``book_to_price`` if it is estimated.
+    private : bool
+        Whether the level is a book value.
+    proportional : bool
+        Whether the spread is the last level.
+    payout_weight : float or None
+        ``w``, or None if it is the last coefficient.
+    solution : Solution
+        Ordinary least squares of `y` on `x`.
+    """
+
+    history: History
+    y: np.ndarray
+    x: np.ndarray
+    names: list[str]
+    private: bool
+    proportional: bool
+    payout_weight: float | None
+    solution: Solution
+
+    @property
+    def endog(self) -> np.ndarray:
+        """What `llf` is the density of: the price, or the growth of book value."""
+        history = self.history
+        return history.current / history.previous - 1 if self.private else history.current
+
+    @property
+    def endog_scale(self) -> Any:
+        """What turns an error in `y` into an error in `endog`."""
+        return self.history.previous if self.proportional and not self.private else 1.0
+
+    @property
+    def log_jacobian(self) -> float:
+        """What turns a log density of `y` into one of `endog`."""
+        return -float(np.log(self.endog_scale).sum())
+
+    def endog_from(self, y: np.ndarray) -> np.ndarray:
+        """Turn fitted or simulated values of `y` into values of `endog`."""
+        return self.endog + (y - self.y) * self.endog_scale
+
+
+def listed_equation(history: History, variance: str) -> Equation:
+    """Build eq03 for a listed company, or eq93 for debt."""
+    check_choice("variance", variance, ("constant", "proportional"))
+    if variance == "proportional":
+        return _solved(history, history.returns, history.covariates, False, True, 1.0)
+    y = history.current + history.paid - history.previous
+    return _solved(history, y, history.covariates * history.previous[:, None], False, False, 1.0)
+
+
+def private_equation(history: History, price_to_book: float | None) -> Equation:
+    """Build eq30. A fixed ratio moves its term to the left side, and a non-payer has no such term."""
+    growth, payout = history.current / history.previous - 1, history.paid / history.previous
+    if price_to_book is not None:
+        check_positive("price_to_book", price_to_book)
+        return _solved(history, growth + payout / price_to_book, history.covariates, True, True, 1 / price_to_book)
+    if not history.pays_dividends:
+        return _solved(history, growth, history.covariates, True, True, 0.0)
+    return _solved(history, growth, np.column_stack([history.covariates, -payout]), True, True, None)
+
+
+def _solved(
+    history: History, y: np.ndarray, x: np.ndarray, private: bool, proportional: bool, weight: float | None
+) -> Equation:
+    names = history.design.names + [BOOK_TO_PRICE] * (weight is None)
+    if len(y) <= len(names):
+        raise ValueError(
+            f"'{history.name}' has too few rows: {len(y)} usable periods for the {len(names)} coefficients "
+            f"{names}. The least is {len(names) + 1} periods and an opening row."
+        )
+    try:
+        solution = solve(x, y)
+    except CollinearError as error:
+        culprits = [names[position] for position in error.positions]
+        if culprits[-1] == BOOK_TO_PRICE:
+            raise ValueError(
+                f"'{history.dividend_name}' over the last '{history.name}' is collinear with {culprits[:-1]}, so "
+                "the ratio cannot be told from the rate. Fix the ratio with price_to_book=."
+            ) from error
+        problem = "are collinear" if len(culprits) > 1 else "is zero throughout, and so collinear"
+        raise ValueError(
+            f"The covariates {culprits} {problem} from {history.sample.first} to {history.sample.last}. "
+            f"Remove '{culprits[-1]}'."
+        ) from error
+    if len(set(names)) < len(names):
+        raise ValueError(f"The coefficients {names} repeat a name. Rename the covariate.")
+    return Equation(history, y, x, names, private, proportional, weight, solution)

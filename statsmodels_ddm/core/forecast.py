@@ -1,0 +1,204 @@
+"""Forecasts of a price or book value: their inputs, the simulation, and the result."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .dates import future_labels, name_labels
+from .history import History
+from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
+from .tables import critical_value, with_notes
+
+DRAWS = 20_000
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """A generator for results that should repeat: None is a fixed seed."""
+    return np.random.default_rng(0 if rng is None else rng)
+
+
+@dataclass(frozen=True)
+class Future:
+    """The known side of the periods ahead: where they start, their dividends and their covariates."""
+
+    labels: pd.Index
+    start: float
+    dividend: np.ndarray
+    covariates: np.ndarray
+    notes: list[str]
+
+
+def future_values(values: Any, name: str, labels: pd.Index) -> np.ndarray:
+    """Check one number, or one for each of the periods ahead."""
+    if np.ndim(values) == 0:
+        values = np.full(len(labels), values)
+    values = one_column(values, name)[0]
+    if len(values) != len(labels):
+        raise ValueError(f"'{name}' has {len(values)} values for {len(labels)} steps. Give one, or one for each.")
+    numbers = as_numbers(_oldest_first(values), name, labels)
+    if np.isnan(numbers).any():
+        raise ValueError(f"'{name}' is missing at {name_labels(labels[np.isnan(numbers)])}.")
+    return numbers
+
+
+def _oldest_first(values: Any) -> Any:
+    dated = is_pandas(values) and isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return values.sort_index() if dated else values
+
+
+def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
+    """Check the arguments of ``get_forecast``. Without dividends, those of the last year repeat."""
+    check_count("steps", steps)
+    labels, notes = future_labels(history.dates[: history.last_row + 1], steps), []
+    if dividend is not None:
+        dividend = future_values(dividend, "dividend", labels)
+    else:
+        last_year = history.paid[-max(round(history.periods_per_year or 1), 1) :]
+        dividend = np.resize(last_year, steps)
+        if history.pays_dividends:
+            notes.append(f"No dividends were given, so the last {len(last_year)} repeat. Pass dividend= to set them.")
+    if exog is not None:
+        covariates = history.design.build(_oldest_first(exog))[0]
+    elif (history.covariates == history.covariates[0]).all():
+        covariates = np.repeat(history.covariates[:1], steps, axis=0)
+    else:
+        raise ValueError(f"The rate depends on {history.design.names}. Give their future values as exog=.")
+    if len(covariates) != steps:
+        raise ValueError(f"exog has {len(covariates)} rows for {steps} steps. Give one for each.")
+    return Future(labels, float(history.level[history.last_row]), dividend, covariates, notes)
+
+
+def one_period_inputs(
+    model: Any, exog: Any, previous: Any, dividend: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, pd.Index | None]:
+    """Check the arguments of ``predict``: covariates, opening levels, dividends, and labels if there are any."""
+    design = model.sample.design
+    if previous is None:
+        history = model.history
+        covariates, labels = design.build(exog) if exog is not None else (history.covariates, history.index)
+        rows = history.index.get_indexer(labels) if is_pandas(exog) else np.arange(len(labels))
+        if (rows < 0).any() or (not is_pandas(exog) and len(rows) != history.nobs):
+            raise ValueError(
+                f"To predict '{history.name}' outside the sample's periods, give each row's opening level as "
+                "previous=, and its dividend=. For the rate alone use required_return(exog); for several "
+                "periods ahead, get_forecast."
+            )
+        labels, previous = history.index[rows], history.previous[rows]
+        dividend, labelled = history.paid[rows] if dividend is None else dividend, history.is_pandas
+    else:
+        given = [values for values in (exog, previous) if is_pandas(values)]
+        if exog is None and not design.is_constant:
+            raise ValueError(f"The rate depends on {design.names}. Give their values as exog=.")
+        covariates = np.ones((np.size(previous), 1)) if exog is None else design.build(exog)[0]
+        labels, labelled = given[0].index if given else pd.RangeIndex(len(covariates)), bool(given)
+
+    def column(values: Any, name: str) -> np.ndarray:
+        return future_values(
+            np.asarray(align(values, name, labels, "exog") if is_pandas(values) else values), name, labels
+        )
+
+    previous, dividend = (
+        column(previous, "previous"),
+        column(0.0 if dividend is None else dividend, "dividend"),
+    )
+    if (previous <= 0).any():
+        raise ValueError(f"'previous' is zero or negative at {name_labels(labels[previous <= 0])}.")
+    return covariates, previous, dividend, labels if labelled else None
+
+
+def roll_forward(start: float, rates: np.ndarray, payouts: np.ndarray, errors: Any, proportional: bool) -> np.ndarray:
+    """Run ``level = (1 + rate) level - payout + spread error``. Time is the first axis of each array."""
+    rates, payouts, errors = np.broadcast_arrays(rates, payouts, errors)
+    levels, level = np.empty(rates.shape), np.full(rates.shape[1:], start)
+    for step in range(len(levels)):
+        spread = level if proportional else 1.0
+        levels[step] = level = (1 + rates[step]) * level - payouts[step] + spread * errors[step]
+    return levels
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Forecasts with intervals, in the manner of statsmodels' ``PredictionResults``.
+
+    Intervals are for the future value itself. They hold its noise and the uncertainty of the parameters.
+
+    Attributes
+    ----------
+    row_labels : Index
+        The periods ahead.
+    notes : list of str
+        What was assumed.
+    value : Forecast or None
+        For a private company with a usable ratio, the forecast of its value.
+    """
+
+    _mean: np.ndarray
+    _draws: np.ndarray  # Shape (steps, draws).
+    row_labels: pd.Index
+    _name: str
+    _labelled: bool
+    notes: list[str] = field(default_factory=list)
+    _first: tuple[float, float] | None = None  # The scale and degrees of freedom of an exact first step.
+    value: "Forecast | None" = None
+
+    def _series(self, values: np.ndarray, name: str) -> Any:
+        return pd.Series(values, self.row_labels, name=name) if self._labelled else values
+
+    @property
+    def predicted_mean(self) -> Any:
+        """The forecast at the estimated parameters."""
+        return self._series(self._mean, "predicted_mean")
+
+    @property
+    def se_mean(self) -> Any:
+        """The standard error of the forecast, the noise included, as in statsmodels' time-series models."""
+        bounded = np.isfinite(self._draws).all(axis=1)
+        se = np.full(len(bounded), np.inf)
+        se[bounded] = self._draws[bounded].std(axis=1)
+        if self._first is not None:
+            se[0] = self._first[0]
+        return self._series(se, "mean_se")
+
+    @property
+    def var_pred_mean(self) -> Any:
+        """The square of `se_mean`."""
+        return self.se_mean**2
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """The lower and upper limit of each step, at the level ``1 - alpha``."""
+        check_probability("alpha", alpha)
+        limits = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=1, method="inverted_cdf").T
+        if self._first is not None:
+            limits[0] = self._mean[0] + np.array([-1, 1]) * self._first[0] * critical_value(alpha, self._first[1])
+        columns = [f"lower {self._name}", f"upper {self._name}"]
+        return pd.DataFrame(limits, self.row_labels, columns) if self._labelled else limits
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`, and the company's value if known."""
+        lower, upper = np.asarray(self.conf_int(alpha)).T
+        columns = {
+            "mean": self._mean,
+            "mean_se": np.asarray(self.se_mean),
+            "mean_ci_lower": lower,
+            "mean_ci_upper": upper,
+        }
+        if self.value is not None:
+            limits = np.asarray(self.value.conf_int(alpha)).T
+            columns |= {"value": self.value._mean, "value_ci_lower": limits[0], "value_ci_upper": limits[1]}
+        below = ["The interval reaches below zero, where the model's normal errors no longer describe a company."]
+        return with_notes(pd.DataFrame(columns, self.row_labels), self.notes + below * bool((lower < 0).any()))
+
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+
+def value_forecast(book: Forecast, book_to_price: Any, drawn: np.ndarray) -> Forecast:
+    """Divide a forecast of book value by δ. A draw of δ that is not positive has an unbounded value."""
+    drawn = np.broadcast_to(drawn, book._draws.shape)
+    values = np.divide(book._draws, drawn, out=np.full(drawn.shape, np.inf), where=drawn > 0)
+    first = None
+    if book._first is not None and np.ptp(drawn[0]) == 0:
+        first = (book._first[0] / drawn[0, 0], book._first[1])
+    return Forecast(book._mean / book_to_price, values, book.row_labels, "value", book._labelled, book.notes, first)

@@ -1,0 +1,99 @@
+"""Linear hypotheses ``Rβ = r``, and the table of the four tests."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from scipy import linalg, stats
+
+from .storage import Stored
+from .tables import with_notes
+
+TESTS = ["F", "LR", "Wald", "LM"]
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction(Stored):
+    """``matrix @ params = values``, with independent rows."""
+
+    matrix: np.ndarray
+    values: np.ndarray
+
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.matrix).all() and np.isfinite(self.values).all()):
+            raise ValueError("The hypothesis holds NaN or an infinite number.")
+        lengths = np.linalg.norm(self.matrix, axis=1, keepdims=True)
+        if not lengths.all() or np.linalg.matrix_rank(self.matrix / lengths) < len(self):
+            raise ValueError("The restrictions are redundant or contradict each other. State each one once.")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def joined(self, other: "Restriction | None") -> "Restriction":
+        """The restriction together with `other`."""
+        if other is None:
+            return self
+        return Restriction(np.vstack([self.matrix, other.matrix]), np.concatenate([self.values, other.values]))
+
+    @cached_property
+    def solutions(self) -> tuple[np.ndarray, np.ndarray]:
+        """``(origin, basis)``: the restriction holds for ``origin + basis @ free``, and only then.
+
+        Each free parameter is one of the originals, so parameters in unlike units are not mixed needlessly.
+        """
+        order = linalg.qr(self.matrix, mode="r", pivoting=True)[1]
+        tied, free = order[: len(self)], np.sort(order[len(self) :])
+        origin, basis = np.zeros(self.matrix.shape[1]), np.eye(self.matrix.shape[1])[:, free]
+        origin[tied] = np.linalg.solve(self.matrix[:, tied], self.values)
+        basis[tied] = -np.linalg.solve(self.matrix[:, tied], self.matrix[:, free])
+        return origin, basis
+
+    def wald(self, params: np.ndarray, cov: np.ndarray) -> float:
+        """The Wald statistic. Parameters that the restriction does not touch may have NaN covariances."""
+        used = self.matrix.any(axis=0)
+        matrix = self.matrix[:, used]
+        gap = matrix @ params[used] - self.values
+        return float(gap @ np.linalg.solve(matrix @ cov[np.ix_(used, used)] @ matrix.T, gap))
+
+    def describe(self, names: list[str]) -> str:
+        """Write the restriction with the parameters' names."""
+        rows = []
+        for weights, value in zip(self.matrix, self.values, strict=True):
+            terms = [f"{w:g} {name}".removeprefix("1 ") for w, name in zip(weights, names, strict=True) if w]
+            rows.append(" + ".join(terms).replace("+ -1 ", "- ").replace("+ -", "- ") + f" = {value + 0:g}")
+        return ", ".join(rows)
+
+
+def parse(hypothesis: Any, names: list[str]) -> Restriction:
+    """Read a string, a list of strings, a dict of values by name, ``(R, r)``, or ``R`` for ``r = 0``."""
+    if isinstance(hypothesis, Restriction):
+        return hypothesis
+    if isinstance(hypothesis, tuple) and len(hypothesis) == 2 and not isinstance(hypothesis[0], str):
+        rows = len(np.atleast_2d(hypothesis[0]))
+        values = np.ravel(hypothesis[1])
+        hypothesis = (hypothesis[0], np.repeat(values, rows) if len(values) == 1 else values)
+    try:
+        found = patsy.DesignInfo(names).linear_constraint(hypothesis)
+    except (patsy.PatsyError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"The hypothesis {hypothesis!r} cannot be read: {getattr(error, 'message', error)}. The parameters "
+            f"are {names}."
+        ) from error
+    return Restriction(found.coefs, found.constants[:, 0])
+
+
+def tests_table(statistics: Mapping[str, float], df: int, df_resid: float, notes: Iterable[str] = ()) -> pd.DataFrame:
+    """Tabulate the four tests. F has `df` and `df_resid` degrees of freedom; one that is absent is NaN."""
+    values = np.array([statistics.get(test, np.nan) for test in TESTS], dtype=float)
+    pvalues = stats.chi2.sf(values, df)
+    if np.isfinite(df_resid):
+        pvalues[0] = stats.f.sf(values[0], df, df_resid)
+    else:
+        pvalues[0] = stats.chi2.sf(values[0] * df, df)
+    table = with_notes(pd.DataFrame({"statistic": values, "df": df, "pvalue": pvalues}, index=TESTS), notes)
+    table.attrs["df_resid"] = df_resid
+    return table

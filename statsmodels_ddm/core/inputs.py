@@ -1,0 +1,127 @@
+"""Checks of single arguments and columns, with errors that name what is wrong."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .dates import as_dates, name_labels
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse a `value` that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_probability(name: str, value: Any) -> None:
+    """Refuse a `value` that is not strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
+
+
+def check_positive(name: str, value: Any) -> None:
+    """Refuse a `value` that is not one finite, positive number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} must be a positive number, not {value!r}.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    """Refuse a `value` that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_columns(data: pd.DataFrame, **options: Any) -> None:
+    """Refuse any of `options` that is given and is not the name of exactly one column of `data`."""
+    for option, column in options.items():
+        if column is not None and list(data.columns).count(column) != 1:
+            problem = "names several columns" if column in data.columns else "is not a column"
+            raise ValueError(f"{option}={column!r} {problem} of the data: {name_labels(data.columns, 12)}.")
+
+
+def is_pandas(values: Any) -> bool:
+    """Tell whether `values` carries row labels."""
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
+def one_column(values: Any, default_name: str) -> tuple[Any, str]:
+    """Reduce `values` to a Series or a one-dimensional array, and give its name."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values, default_name if values.name is None else str(values.name)
+    if isinstance(values, str):
+        raise ValueError(f"'{default_name}' is the text {values!r}. To name a column, use from_formula.")
+    array = as_array(values)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"'{default_name}' must be one column of numbers, not of shape {array.shape}.")
+    return array, default_name
+
+
+def as_array(values: Any) -> np.ndarray:
+    """Convert to an array, in which what was masked is NaN."""
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+
+
+def as_numbers(values: Any, name: str, labels: pd.Index) -> np.ndarray:
+    """Copy one column to floats, with NaN for what is missing. Text and infinities are refused."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
+        numbers = np.array(values, dtype=float)
+    elif values.dtype.kind in "mMc":
+        raise ValueError(f"'{name}' must hold real numbers, not {values.dtype}.")
+    else:
+        cells = pd.Series(np.asarray(values, dtype=object))
+        numbers = np.array(pd.to_numeric(cells, errors="coerce").astype(float))
+        text = np.isnan(numbers) & cells.notna().to_numpy()
+        if text.any():
+            raise ValueError(
+                f"'{name}' holds text where numbers belong, such as {cells[text].iloc[0]!r}, at "
+                f"{name_labels(labels[text])}. read_table reads currency signs and separators; in a formula, "
+                "C() marks a column of categories."
+            )
+    if np.isinf(numbers).any():
+        raise ValueError(f"'{name}' is infinite at {name_labels(labels[np.isinf(numbers)])}.")
+    return numbers
+
+
+def check_labels(labels: pd.Index, name: str) -> None:
+    """Refuse row labels that are missing or repeated."""
+    if isinstance(labels, pd.MultiIndex):
+        raise ValueError(f"'{name}' has a MultiIndex. Index one firm by date, or use fit_many or PanelDDM.")
+    if labels.hasnans:
+        raise ValueError(f"'{name}' has no date in row {name_labels(np.flatnonzero(labels.isna()).tolist())}.")
+    if not labels.is_unique:
+        raise ValueError(
+            f"'{name}' has duplicate dates: {name_labels(labels[labels.duplicated()].unique())}. Keep one row "
+            "for each period; for several firms use fit_many or PanelDDM."
+        )
+
+
+def align(values: Any, name: str, labels: pd.Index, owner: str) -> Any:
+    """Put `values` in the order of `labels`: by label if it has labels, else by position."""
+    if not is_pandas(values):
+        if len(values) != len(labels):
+            raise ValueError(
+                f"'{name}' has length {len(values)} and '{owner}' has length {len(labels)}. Give each the same "
+                "rows, the opening row included."
+            )
+        return values
+    own = as_dates(values.index)
+    if own.equals(labels):
+        return values
+    check_labels(own, name)
+    positions = own.get_indexer(labels)
+    lacking, extra = labels[positions < 0], own[~own.isin(labels)]
+    if len(lacking) or len(extra):
+        parts = [f"lacks {name_labels(lacking)}"] if len(lacking) else []
+        parts += [f"also has {name_labels(extra)}"] if len(extra) else []
+        raise ValueError(
+            f"The labels of '{name}' and '{owner}' disagree: '{name}' {', and '.join(parts)}. Give each the "
+            "same dates; to_periods puts a list of dividends on the periods of the prices."
+        )
+    return values.iloc[positions]

@@ -1,0 +1,152 @@
+"""What every model shares: formulas, storage, and life without its data."""
+
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+import patsy
+
+from . import compat, intake
+from .dates import as_dates
+from .formulas import Formula
+from .history import History, Sample
+from .inputs import align, check_columns, one_column
+from .storage import DataRemovedError, Stored
+
+
+class Removable(Stored):
+    """Says why a member is missing after `remove_data`."""
+
+    _data_removed = False
+
+    def __getattr__(self, name: str) -> Any:
+        if self._data_removed and not name.startswith("__"):
+            raise DataRemovedError(f"'{name}' needs the data, which remove_data() has removed. Fit again.")
+        if hasattr(type(self), name):  # A property failed. Run it again, to show the real cause.
+            return object.__getattribute__(self, name)
+        raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
+
+
+def formula_and_frame(formula: str, data: Any, eval_env: Any) -> tuple[Formula, pd.DataFrame]:
+    """Parse a formula for a ``from_formula`` that calls this directly, and add its outside columns to `data`."""
+    if isinstance(data, dict):
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        raise ValueError(f"data must be a DataFrame, not {type(data).__name__}.")
+    parsed = Formula(formula, patsy.EvalEnvironment.capture(eval_env, reference=2), data)
+    outside = parsed.outside_columns(data)
+    return parsed, data.assign(**{name: _beside(values, name, data) for name, values in outside.items()})
+
+
+def _beside(values: Any, name: str, data: pd.DataFrame) -> Any:
+    if not isinstance(values, pd.Series):
+        return values
+    return align(values, name, as_dates(data.index), "data").array
+
+
+class RateModel(Removable):
+    """Mixed in before a statsmodels model.
+
+    A subclass's constructor takes ``(level, dividend, exog, *, options)``, passes them to
+    `core.intake.from_arrays`, and sets `history` and `_options`. ``cls(history, **_options)`` must rebuild it.
+    """
+
+    # Attributes that outlive `remove_data`: plain values that reveal no price or book value.
+    _kept: ClassVar[tuple[str, ...]] = ()
+    # Options that `from_formula` accepts as the name of a column.
+    _column_options: ClassVar[tuple[str, ...]] = ()
+
+    history: History
+    data: Any
+    _options: dict[str, Any]
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        dividend: Any = None,
+        *,
+        date: str | None = None,
+        subset: Any = None,
+        eval_env: Any = 0,
+        missing: str = "raise",
+        periods_per_year: float | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the model from a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            The price or book value on the left, and the model of the rate on the right, as in
+            ``"price ~ inflation + C(sector)"``.
+        data : DataFrame
+            One row for each date, the opening row included.
+        dividend : str or Series, optional
+            The column of dividends. Leave it out for a company that pays none.
+        date : str, optional
+            The column of dates. By default the index; or a column named "date", if the index has no dates.
+        subset : array_like, optional
+            The rows to use, as ``data.loc`` takes them.
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula's other names are found. By default the caller's scope.
+        missing : {"raise", "drop"}
+            "drop" leaves out each period that needs a missing value.
+        periods_per_year : float, optional
+            Needed to annualise, if the dates do not tell.
+        **options
+            The keyword arguments of the model.
+
+        Returns
+        -------
+        model
+            An instance of this class.
+        """
+        parsed, data = formula_and_frame(formula, data, eval_env)
+        if dividend is not None and not isinstance(dividend, str):
+            values = align(one_column(dividend, "dividend")[0], "dividend", as_dates(data.index), "data")
+            data, dividend = data.assign(**{"(dividend)": pd.array(values)}), "(dividend)"
+        data = intake.dated_frame(data if subset is None else data.loc[subset], date)
+        for option in cls._column_options:
+            if isinstance(options.get(option), str):
+                check_columns(data, **{option: options[option]})
+                options[option] = data[options[option]]
+        history = intake.from_formula(parsed, data, dividend, missing=missing, periods_per_year=periods_per_year)
+        return cls(history, **options)  # type: ignore[call-arg]
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The names, dates and mean covariates of the history."""
+        return self.history.sample
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model was built from one."""
+        terms = self.sample.design.terms
+        return None if terms is None else terms.formula
+
+    @property
+    def periods_per_year(self) -> float | None:
+        """The number of periods in a year, as given or inferred from the dates."""
+        return self.sample.periods_per_year
+
+    def _without_data(self) -> Self:
+        """A copy that holds no data. Other results of this model keep theirs."""
+        return self._from_state(self._outline())
+
+    def _outline(self) -> dict[str, Any]:
+        labels = (str(self.data.ynames), list(self.data.xnames or []), list(self.data.param_names))
+        return {"labels": labels, "kept": {name: getattr(self, name) for name in ("sample", *self._kept)}}
+
+    def _state(self) -> dict[str, Any]:
+        return self._outline() if self._data_removed else {"history": self.history, "options": self._options}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        if "history" in state:
+            return cls(state["history"], **state["options"])  # type: ignore[call-arg]
+        model = cls.__new__(cls)
+        data = compat.labels_only(*state["labels"], state["kept"]["sample"].is_pandas)  # type: ignore[call-arg]
+        vars(model).update(state["kept"], data=data, endog=None, exog=None, _data_removed=True)
+        return model

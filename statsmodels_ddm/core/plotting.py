@@ -1,0 +1,68 @@
+"""Pieces that the plots share. matplotlib is imported on first use."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLORS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
+GREY = "#777777"
+
+
+def new_figure(rows: int = 1, columns: int = 1, figsize: Any = None, **options: Any) -> tuple["Figure", Any]:
+    """A figure and its axes, in the package's style."""
+    pyplot = require("matplotlib.pyplot", "plot")
+    figsize = figsize or (8, 1.4 + 2.4 * rows)
+    figure, axes = pyplot.subplots(rows, columns, figsize=figsize, layout="constrained", **options)
+    for ax in np.ravel(axes):
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(axis="y", color="#e6e6e6")
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def figure_and_axes(ax: Any = None) -> tuple["Figure", Any]:
+    """The user's axes and their figure, or new ones."""
+    return new_figure() if ax is None else (ax.figure, ax)
+
+
+def plain(text: Any) -> str:
+    """Keep matplotlib from reading a user's name as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def positions(index: pd.Index) -> Any:
+    """Row labels as matplotlib can place them."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="end").normalize()
+    return index if isinstance(index, pd.DatetimeIndex) or index.dtype.kind in "iuf" else np.arange(len(index))
+
+
+def in_percent(axis: Any) -> None:
+    """Label an axis of fractions as percentages."""
+    axis.set_major_formatter(require("matplotlib.ticker", "plot").PercentFormatter(1.0))
+
+
+def draw_band(ax: Any, frame: pd.DataFrame, label: str, alpha: float, color: str = COLORS[0]) -> None:
+    """Draw the `estimate` of a frame as a line, and `lower` to `upper` as a band."""
+    where = positions(frame.index)
+    ax.plot(where, frame["estimate"], color=color, label=label)
+    band = f"{100 * (1 - alpha):g}% interval"
+    ax.fill_between(where, frame["lower"], frame["upper"], color=color, alpha=0.18, linewidth=0, label=band)
+
+
+def plot_rate(frame: pd.DataFrame, title: str, annual: bool, alpha: float, ax: Any = None) -> "Figure":
+    """Plot a rate with its band."""
+    figure, ax = figure_and_axes(ax)
+    draw_band(ax, frame, "Estimate", alpha)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    in_percent(ax.yaxis)
+    ax.set(title=plain(title), ylabel="Rate a year" if annual else "Rate a period")
+    ax.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.16 if ax.get_xlabel() else -0.08))
+    return figure

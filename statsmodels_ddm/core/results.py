@@ -1,0 +1,333 @@
+"""What every results class shares: rates, tests, findings, the summary, and storage."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodResultsWrapper
+
+from . import compat, hypotheses, plotting
+from .findings import Finding, NotApplicableError
+from .hypotheses import Restriction
+from .inputs import check_probability
+from .model import Removable
+from .storage import Stored
+from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table
+from .symptoms import negative_rate
+from .tables import INTERVAL, annualized, interval, with_notes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class RateResults(Removable):
+    """Mixed in before a statsmodels results class.
+
+    A subclass sets `_title`, `llf`, `nobs` and `k_params`, and defines `_recipe`, `_find` and `_tests`. The
+    rate is taken to be linear in the first parameters; a subclass where it is not overrides `_rates`.
+    """
+
+    _title: ClassVar[str]
+    # Attributes that outlive `remove_data`: plain values that reveal no price or book value. Whatever the
+    # summary and `long_run_return` read must be here, or follow from what is.
+    _kept: ClassVar[tuple[str, ...]] = ("params", "cov_params_default", "llf", "nobs", "k_params", "findings")
+
+    model: Any
+    params: np.ndarray
+    cov_params_default: np.ndarray
+    llf: float
+    nobs: int
+    k_params: int
+    df_resid: float
+    use_t: bool
+
+    def _recipe(self) -> dict[str, Any]:
+        """Plain keyword arguments from which ``cls(model, **recipe)`` rebuilds these results."""
+        raise NotImplementedError
+
+    def _find(self) -> list[Finding]:
+        """The findings of this estimator."""
+        raise NotImplementedError
+
+    def _tests(self, restriction: Restriction) -> pd.DataFrame:
+        """The table of the four tests, made by `hypotheses.tests_table`."""
+        raise NotImplementedError
+
+    @property
+    def _names(self) -> list[str]:
+        return list(self.model.data.param_names)
+
+    @property
+    def _df(self) -> float:
+        """The degrees of freedom of intervals: infinite for the normal distribution."""
+        return self.df_resid if self.use_t else np.inf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It counts every free parameter, the error variance included."""
+        return -2 * self.llf + 2 * self.k_params
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. It counts every free parameter, the error variance included."""
+        return float(-2 * self.llf + np.log(self.nobs) * self.k_params)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What to know before trusting the fit: each has a `code` and a `message` that says what to do."""
+        return self._find() + negative_rate(self._long_run(0.05)[0])
+
+    def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
+        """The rate a period and its limits at each row of `covariates`, shape (rows, 3)."""
+        count = covariates.shape[1]
+        variances = np.einsum("ij,ij->i", covariates @ self.cov_params_default[:count, :count], covariates)
+        return interval(covariates @ self.params[:count], np.sqrt(np.maximum(variances, 0)), alpha, self._df)
+
+    def _rates_by_date(self, alpha: float) -> np.ndarray:
+        return self._rates(self.model.history.covariates, alpha)
+
+    def _long_run(self, alpha: float) -> np.ndarray:
+        return self._rates(self.model.sample.mean_covariates[None], alpha)[0]
+
+    def _scaled(self, rates: np.ndarray, annualize: bool) -> np.ndarray:
+        return annualized(rates, self.model.periods_per_year) if annualize else rates
+
+    def _annual_by_default(self, annualize: bool | None) -> bool:
+        return self.model.periods_per_year is not None if annualize is None else annualize
+
+    def required_return(self, exog: Any = None, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
+        """The required rate of return by date, with its interval.
+
+        Parameters
+        ----------
+        exog : array_like, DataFrame or dict, optional
+            New covariates, in the form that the model was given. By default the sample's own.
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give ``(1 + k)**n - 1`` for ``n`` periods a year, in place of the rate a period.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper`, as fractions.
+        """
+        if exog is None:
+            rates, index = self._rates_by_date(alpha), self.model.history.index
+        else:
+            covariates, index = self.model.sample.design.build(exog)
+            rates = self._rates(covariates, alpha)
+        return pd.DataFrame(self._scaled(rates, annualize), index, INTERVAL)
+
+    def long_run_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.Series:
+        """The rate at the mean covariates, and at the ergodic probabilities of any regimes.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give ``(1 + k)**n - 1`` for ``n`` periods a year, in place of the rate a period.
+
+        Returns
+        -------
+        Series
+            `estimate`, `lower` and `upper`, as fractions.
+        """
+        return pd.Series(self._scaled(self._long_run(alpha), annualize), INTERVAL)
+
+    def hypothesis_tests(self, hypothesis: Any) -> pd.DataFrame:
+        """Test linear restrictions with the F, likelihood-ratio, Wald and Lagrange-multiplier tests.
+
+        Parameters
+        ----------
+        hypothesis : str, dict or tuple
+            As in ``"inflation = 0, crisis = 0"``, ``{"Intercept": 0.02}`` or ``(R, r)``.
+
+        Returns
+        -------
+        DataFrame
+            Rows `F`, `LR`, `Wald` and `LM`; columns `statistic`, `df` and `pvalue`. `df` counts the
+            restrictions. ``attrs["df_resid"]`` is F's second degrees of freedom, and ``attrs["notes"]``,
+            printed under the table, says which covariance a test uses or why it does not apply.
+        """
+        return self._tests(hypotheses.parse(hypothesis, self._names))
+
+    def _one_test(self, test: str, hypothesis: Any) -> pd.Series:
+        table = self.hypothesis_tests(hypothesis)
+        return with_notes(pd.Series(table.loc[test]), table.attrs["notes"])
+
+    def lr_test(self, hypothesis: Any) -> pd.Series:
+        """The likelihood-ratio row of `hypothesis_tests`: `statistic`, `df` and `pvalue`."""
+        return self._one_test("LR", hypothesis)
+
+    def lm_test(self, hypothesis: Any) -> pd.Series:
+        """The Lagrange-multiplier row of `hypothesis_tests`: `statistic`, `df` and `pvalue`."""
+        return self._one_test("LM", hypothesis)
+
+    def _show_terms(self) -> Any:
+        terms = self.model.sample.design.terms
+        info = None if terms is None else terms.info
+        compat.attach_design_info(self.model.data, info)
+        return info
+
+    def wald_test_terms(self, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
+        """A Wald test of each term of the formula, or of each covariate. See statsmodels for the options."""
+        self._show_terms()
+        return super().wald_test_terms(*args, scalar=scalar, **kwargs)  # type: ignore[misc]
+
+    def t_test_pairwise(self, term_name: str, *args: Any, **kwargs: Any) -> Any:
+        """Compare the levels of a categorical term in pairs. See statsmodels for the options."""
+        info = self._show_terms()
+        if info is None or term_name not in info.term_names:
+            raise NotApplicableError(f"Pairwise tests need a categorical term of a formula, not {term_name!r}.")
+        return super().t_test_pairwise(term_name, *args, **kwargs)  # type: ignore[misc]
+
+    def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
+        """Plot the rate by date with its band.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the band's level.
+        annualize : bool, optional
+            By default annual, where the length of a period is known.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        annual = self._annual_by_default(annualize)
+        frame = self.required_return(alpha=alpha, annualize=annual)
+        return plotting.plot_rate(frame, "Required return", annual, alpha, ax)
+
+    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        """The two columns at the top of the summary."""
+        sample = self.model.sample
+        left = [
+            ("Dep. Variable", sample.name),
+            ("Model", type(self.model).__name__),
+            ("First period", sample.first),
+            ("Last period", sample.last),
+        ]
+        fit = [("Log-Likelihood", self.llf), ("AIC", self.aic), ("BIC", self.bic)]
+        return left, [
+            ("No. Observations", f"{self.nobs:.0f}"),
+            *((name, f"{value:.3f}") for name, value in fit),
+        ]
+
+    def _parameter_table(self, alpha: float) -> Any:
+        fit: Any = self
+        letter = "t" if self.use_t else "z"
+        rows = [
+            [number(coef), number(se), f"{t:.3f}", f"{p:.3f}", number(lower), number(upper)]
+            for coef, se, t, p, (lower, upper) in zip(
+                self.params, fit.bse, fit.tvalues, fit.pvalues, fit.conf_int(alpha), strict=True
+            )
+        ]
+        return text_table(rows, ["coef", "std err", letter, f"P>|{letter}|", *limit_headers(alpha)], self._names)
+
+    def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
+        """The written estimate and limits of each figure that the summary ends with."""
+        rates = self._long_run(alpha)
+        rows = {"Required return, a period": [percent(rate) for rate in rates]}
+        if self.model.periods_per_year is not None:
+            rows["Required return, a year"] = [percent(rate) for rate in self._scaled(rates, True)]
+        return rows
+
+    def _tables(self, alpha: float) -> list[Any]:
+        """The tables between the facts and the headline figures."""
+        return [self._parameter_table(alpha)]
+
+    def _notes(self) -> list[str]:
+        sample = self.model.sample
+        notes = [] if sample.design.is_constant else ["The required return is taken at the mean covariates."]
+        if sample.periods_per_year is None:
+            return [*notes, "For an annual rate, give the model dates or periods_per_year=."]
+        if sample.periods_per_year != 1:
+            notes.append(f"The annual rate compounds {sample.periods_per_year:g} periods.")
+        return notes
+
+    def summary(self, alpha: float = 0.05, title: str | None = None) -> RateSummary:
+        """Summarise the fit, with the annual rate and the findings.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        title : str, optional
+            Replaces the default title.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Prints as text, and has `as_text`, `as_html`, `as_latex` and `as_csv`.
+        """
+        rows = self._headline_rows(alpha)
+        headline = text_table(list(rows.values()), ["estimate", *limit_headers(alpha)], list(rows))
+        tables = [facts_table(title or self._title, *self._facts()), *self._tables(alpha), headline]
+        return RateSummary(tables, self._notes(), self.findings)
+
+    def remove_data(self) -> None:
+        """Drop all prices, book values, dividends and residuals, so that a saved result does not reveal them.
+
+        Parameters, intervals, Wald tests, findings, the summary, and rates at new covariates remain.
+        """
+        if not self._data_removed:
+            kept = self._kept_values()
+            model = self.model._without_data()
+            vars(self).clear()
+            self._take(model, kept)
+
+    def _kept_values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*self._kept, "use_t", "df_resid")}
+
+    def _take(self, model: Any, kept: dict[str, Any]) -> None:
+        vars(self).update(kept, model=model, normalized_cov_params=None, _data_removed=True)
+        self.use_t = kept["use_t"]
+
+    def _state(self) -> dict[str, Any]:
+        if self._data_removed:
+            return {"model": self.model, "kept": self._kept_values()}
+        return {"model": self.model, "recipe": self._recipe()}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        if "recipe" in state:
+            return cls(state["model"], **state["recipe"])  # type: ignore[call-arg]
+        results = cls.__new__(cls)
+        results._take(state["model"], state["kept"])
+        return results
+
+
+class StoredWrapper(Stored):
+    """Mixed in before a statsmodels results wrapper, to store it in the versioned format."""
+
+    def _state(self) -> dict[str, Any]:
+        return {"results": vars(self)["_results"]}
+
+    def __repr__(self) -> str:
+        return f"<{type(vars(self)['_results']).__name__}: see summary()>"
+
+
+class RateResultsWrapper(StoredWrapper, LikelihoodResultsWrapper):
+    """Labels parameters and residuals when the input had labels, as statsmodels' wrappers do."""
+
+    _wrap_attrs: ClassVar[dict[str, str]] = LikelihoodResultsWrapper._wrap_attrs | {"wresid": "rows"}
+
+    def _labelled(self, values: np.ndarray, how: str) -> Any:
+        whole = np.ndim(values) == 2 and len(values) == len(self._results.params)
+        return self.model.data.wrap_output(values, how) if whole else values
+
+    def conf_int(self, alpha: float = 0.05, **kwargs: Any) -> Any:
+        """The interval of each parameter, at the level ``1 - alpha``."""
+        check_probability("alpha", alpha)
+        return self._labelled(self._results.conf_int(alpha, **kwargs), "columns")
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        """The covariance of the parameters. See statsmodels for the options."""
+        cov = self._results.cov_params(*args, **kwargs)
+        return cov if args or kwargs.keys() - {"scale"} else self._labelled(cov, "cov")

@@ -1,0 +1,112 @@
+"""The stored form of models and results.
+
+An object is pickled as a call to `restore` with the format version, a kind, and a state made only of builtins
+and NumPy arrays. A stored result therefore does not depend on the layout of this package, of statsmodels or of
+pandas. Stored files name `restore` and the kinds, so neither may move or be renamed.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+FORMAT_VERSION = 1
+
+# MIGRATIONS[v] turns a (kind, state) of format v into one of format v + 1.
+MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], tuple[str, dict[str, Any]]]] = {}
+_KINDS: dict[str, type["Stored"]] = {}
+_TAG = "__pandas__"
+
+
+class DataRemovedError(AttributeError, ValueError):
+    """A member needs the data, and `remove_data` has taken it away."""
+
+
+class Stored:
+    """Base of all that can be saved. A dataclass stores its fields; other classes define their state."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("statsmodels_ddm."):
+            _KINDS[cls.__name__] = cls
+
+    def _state(self) -> dict[str, Any]:
+        assert dataclasses.is_dataclass(self)
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        return cls(**state)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        own = _KINDS.get(type(self).__name__) is type(self)
+        return restore, (FORMAT_VERSION, type(self).__name__ if own else type(self), _plain(self._state()))
+
+
+def restore(version: int, kind: Any, state: dict[str, Any]) -> Any:
+    """Rebuild a stored object. `kind` is the name of one of our classes, or a user's subclass."""
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This result is stored in format {version}, and this release of statsmodels_ddm reads formats "
+            f"up to {FORMAT_VERSION}. Upgrade the package."
+        )
+    for step in range(version, FORMAT_VERSION):
+        kind, state = MIGRATIONS[step](kind, state)
+    return (_KINDS[kind] if isinstance(kind, str) else kind)._from_state(_revived(state))
+
+
+def _plain_index(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.PeriodIndex):
+        return {_TAG: "periods", "values": index.asi8, "freq": index.freqstr, "name": index.name}
+    if isinstance(index, pd.DatetimeIndex):
+        zone = index.tz and (getattr(index.tz, "key", None) or getattr(index.tz, "zone", None) or index.tz)
+        freq = index.freqstr if index.freq is not None and index.freqstr == index.inferred_freq else None
+        values = (index.tz_convert(None) if zone else index).to_numpy()
+        return {_TAG: "dates", "values": values, "zone": zone, "freq": freq, "name": index.name}
+    return {_TAG: "labels", "values": np.asarray(index), "name": index.name}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.Index):
+        return _plain_index(value)
+    if isinstance(value, pd.Timestamp | pd.Period):
+        return {_TAG: "label", "index": _plain_index(pd.Index([value]))}
+    if isinstance(value, pd.Series | pd.DataFrame):
+        parts = {"values": value.to_numpy(), "index": value.index, "attrs": value.attrs}
+        if isinstance(value, pd.Series):
+            return _plain({_TAG: "series", "name": value.name, **parts})
+        return _plain({_TAG: "frame", "columns": value.columns, **parts})
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_plain(item) for item in value)
+    return value
+
+
+def _revived(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_revived(item) for item in value)
+    if type(value) is not dict:
+        return value
+    value = {key: _revived(item) for key, item in value.items()}
+    match value.get(_TAG):
+        case "periods":
+            return pd.PeriodIndex.from_ordinals(value["values"], freq=value["freq"], name=value["name"])
+        case "dates":
+            dates = pd.DatetimeIndex(value["values"])
+            dates = dates.tz_localize("UTC").tz_convert(value["zone"]) if value["zone"] else dates
+            return pd.DatetimeIndex(dates, name=value["name"], **({"freq": "infer"} if value["freq"] else {}))
+        case "labels":
+            return pd.Index(value["values"], name=value["name"])
+        case "label":
+            return value["index"][0]
+        case "series":
+            table = pd.Series(value["values"], value["index"], name=value["name"])
+        case "frame":
+            table = pd.DataFrame(value["values"], value["index"], value["columns"]).infer_objects()
+        case _:
+            return value
+    table.attrs = value["attrs"]
+    return table

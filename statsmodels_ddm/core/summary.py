@@ -1,0 +1,140 @@
+"""Summaries that read like statsmodels' own, and whose exports keep a user's names as text."""
+
+import copy
+import csv
+import html
+import io
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
+
+import numpy as np
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_params
+
+from .findings import Finding
+from .tables import spreadsheet_safe
+
+WIDTH = 78
+_LAYOUT = fmt_params | {"data_fmts": ["%s"]}
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}"}
+    | {"δ": r"$\delta$", "σ": r"$\sigma$", "ρ": r"$\rho$", "φ": r"$\phi$", "λ": r"$\lambda$", "ν": r"$\nu$"}
+    | {"μ": r"$\mu$", "²": "$^2$", "±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$", "−": "-", "×": r"$\times$"}
+)
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Write a number for a table. An infinite limit reads "unbounded"."""
+    if np.isinf(value):
+        return "unbounded"
+    plain = value == 0 or np.isnan(value) or 10.0 ** (1 - digits) <= abs(value) < 1e6
+    return f"{value:.{digits}f}" if plain else f"{value:.{digits - 1}g}" if abs(value) < 1 else f"{value:.4g}"
+
+
+def percent(value: float, digits: int = 2) -> str:
+    """Write a fraction as a percentage."""
+    return number(value) if np.isinf(value) else f"{value:.{digits}%}" if abs(value) < 1e4 else f"{100 * value:.3g}%"
+
+
+def limit_headers(alpha: float) -> list[str]:
+    """The headers of an interval's two columns, as statsmodels writes them."""
+    return [f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]"]
+
+
+def text_table(rows: Sequence[Sequence[str]], headers: Sequence[str], stubs: Sequence[str]) -> SimpleTable:
+    """A table of written cells."""
+    return SimpleTable([list(row) for row in rows], list(headers), list(stubs), txt_fmt=_LAYOUT)
+
+
+def facts_table(title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]) -> SimpleTable:
+    """The two columns of facts at the top of a summary."""
+    pairs = list(zip_longest(left, right, fillvalue=("", "")))
+    rows = [[value, "  " + (other and other + ":"), second] for (_, value), (other, second) in pairs]
+    stubs = [name and name + ":" for (name, _), _ in pairs]
+    return SimpleTable(rows, None, stubs, title, txt_fmt=_LAYOUT | {"data_aligns": "rlr"})
+
+
+def _fit_widths(tables: list[SimpleTable]) -> None:
+    """Make all tables as wide as the widest."""
+    needs = []
+    for table in tables:
+        stub, *rest = (max(len(str(cell.data)) for cell in column) for column in zip(*table, strict=True))
+        needs.append([stub, *(max(width, 8) + 1 for width in rest)])
+    total = max(WIDTH, *(sum(need) + len(need) - 1 for need in needs))
+    for table, need in zip(tables, needs, strict=True):
+        spare = total - sum(need) - len(need) + 1
+        if table.title:
+            need[-1], spare = need[-1] + spare // 2, spare - spare // 2
+        table.output_formats["txt"]["colwidths"] = [need[0] + spare, *need[1:]]
+
+
+class RateSummary(Summary):
+    """statsmodels' ``Summary``, with notes and findings under its tables."""
+
+    def __init__(self, tables: Iterable[SimpleTable], notes: Iterable[str], findings: Iterable[Finding]) -> None:
+        super().__init__()
+        self.tables = list(tables)
+        _fit_widths(self.tables)
+        self._sections = {
+            "Notes:": [f"[{count}] {note}" for count, note in enumerate(notes, start=1)],
+            "Findings:": [str(finding) for finding in findings],
+        }
+        wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+        blocks = ["\n".join([title, *map(wrapper.fill, lines)]) for title, lines in self._sections.items() if lines]
+        self.extra_txt = "\n\n".join(blocks) or None
+
+    def _lines(self) -> list[str]:
+        return [line for title, lines in self._sections.items() if lines for line in (title, *lines)]
+
+    def _escaped(self, escape: Callable[[str], str]) -> list[SimpleTable]:
+        tables = copy.deepcopy(self.tables)
+        for table in tables:
+            table.title = table.title and escape(table.title)
+            for row in table:
+                for cell in row:
+                    cell.data = escape(str(cell.data).strip())
+        return tables
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        parts = [table.as_text(table_dec_below="") for table in self.tables[:-1]] + [self.tables[-1].as_text()]
+        return "\n".join(parts) + (f"\n\n{self.extra_txt}" if self.extra_txt else "")
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        tables = [table.as_html() for table in self._escaped(html.escape)]
+        return "\n".join(tables + [f"<p>{html.escape(line)}</p>" for line in self._lines()])
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, for a document that uses the booktabs package."""
+        parts = []
+        for table in self._escaped(lambda text: text.translate(_LATEX)):
+            rows = [" & ".join(cell.data for cell in row) + r" \\" for row in table]
+            if table[0].datatype == "header":
+                rows.insert(1, r"\midrule")
+            title = [rf"\textbf{{{table.title}}}", ""] if table.title else []
+            columns = "l" + "r" * (len(table[0]) - 1)
+            parts += [
+                *title,
+                rf"\begin{{tabular}}{{{columns}}}",
+                r"\toprule",
+                *rows,
+                r"\bottomrule",
+                r"\end{tabular}",
+                "",
+            ]
+        notes = [line.translate(_LATEX) + "\n" for line in self._lines()]
+        return "\n".join([r"\begin{center}", *parts, r"\end{center}", *notes])
+
+    def as_csv(self) -> str:
+        """The summary as CSV."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        for table in self._escaped(spreadsheet_safe):
+            writer.writerows([[table.title]] if table.title else [])
+            writer.writerows([cell.data for cell in row] for row in table)
+        writer.writerows([line] for line in self._lines())
+        return text.getvalue()

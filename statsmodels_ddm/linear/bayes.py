@@ -1,0 +1,296 @@
+"""The posterior of a regression under the conjugate prior (eq49 to eq53)."""
+
+import re
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from ..core import hypotheses
+from ..core.findings import Finding, NotApplicableError
+from ..core.inputs import check_count
+from ..core.least_squares import solve
+from ..core.summary import limit_headers, number, text_table
+from ..core.tables import INTERVAL, interval, per_period
+from . import comparison
+from .estimates import Estimates
+from .prior import Conjugate
+from .ratio import RatioEstimates
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RATE_NAMES = ("k", "required_return")
+
+
+class BayesResults(Estimates):
+    """The posterior, from `fit_bayes`.
+
+    Attributes
+    ----------
+    params : Series or ndarray
+        The posterior mean.
+    bse : Series or ndarray
+        The posterior standard deviations. `cov_params` is the posterior covariance.
+    pvalues : Series or ndarray
+        Twice the smaller of the posterior probabilities that a coefficient is above and below zero.
+    nu, lam : float
+        The paper's posterior ν and λ. The coefficients are Student's t with `nu` degrees of freedom.
+    llf : float
+        The log-likelihood at the posterior mean.
+    findings : list of Finding
+        What to know before trusting the posterior.
+    """
+
+    _title = "Bayesian Posterior"
+    _kept: ClassVar[tuple[str, ...]] = (*Estimates._kept, "nu", "lam", "_prior", "_evidence", "_views")
+
+    def __init__(self, model: Any, prior: Conjugate) -> None:
+        equation = model.equation
+        # The prior acts as extra rows of the regression, which gives eq51 and eq53 without forming X'X.
+        whiten = np.linalg.inv(np.linalg.cholesky(prior.scale))
+        x, y = np.vstack([equation.x, whiten @ prior.weights]), np.append(equation.y, whiten @ prior.mean)
+        params, inverse, ssr = solve(x, y)
+        self.nobs, self.k_params, self._prior = model.nobs, len(params) + 1, prior
+        self.nu, self.lam = prior.nu + self.nobs, prior.lam + ssr
+        super().__init__(model, params, inverse, self.lam / self.nu)
+        self.df_resid, self.use_t, self._spread = self.nu, True, inverse * self.scale
+        self.cov_params_default = (
+            self._spread * self.nu / (self.nu - 2) if self.nu > 2 else np.full_like(inverse, np.inf)
+        )
+
+    def _recipe(self) -> dict[str, Any]:
+        return {"prior": self._prior}
+
+    @cached_property
+    def llf(self) -> float:  # type: ignore[override]
+        """The log-likelihood at the posterior mean."""
+        return self.model.loglike(self.params)
+
+    @property
+    def precision_mean(self) -> float:
+        """The posterior mean of ``1/σ²``."""
+        return self.nu / self.lam
+
+    @cached_property
+    def _evidence(self) -> float | None:
+        prior = self._prior
+        if not prior.is_proper:
+            return None
+        logdet = [np.linalg.slogdet(matrix)[1] for matrix in (self.normalized_cov_params, prior.scale, prior.weights)]
+        return float(
+            (logdet[0] - logdet[1]) / 2
+            + logdet[2]
+            + special.gammaln(self.nu / 2)
+            - special.gammaln(prior.nu / 2)
+            + (prior.nu * np.log(prior.lam) - self.nu * np.log(self.lam) - self.nobs * np.log(np.pi)) / 2
+            + self.model.equation.log_jacobian
+        )
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The log density of the data under the prior, in the units of `llf`. It needs a proper prior."""
+        if self._evidence is None:
+            raise NotApplicableError(
+                "The marginal likelihood needs a proper prior: a mean and scale for every coefficient, and "
+                "positive nu and lam."
+            )
+        return self._evidence
+
+    @property
+    def pvalues(self) -> np.ndarray:
+        """Twice the smaller of the posterior probabilities that a coefficient is above and below zero."""
+        return 2 * stats.t.sf(np.abs(self.params) / np.sqrt(np.diag(self._spread)), self.nu)
+
+    def conf_int(self, alpha: float = 0.05) -> np.ndarray:
+        """Equal-tailed credible intervals, at the level ``1 - alpha``."""
+        return self._limits(np.eye(len(self.params)), alpha)[:, 1:]
+
+    def probability(self, statement: str, annualize: bool = False) -> float:
+        """The posterior probability of an inequality.
+
+        Parameters
+        ----------
+        statement : str
+            A linear inequality in the parameters' names, in which ``k`` is the long-run rate a period. For
+            example ``"k > 2%"``, ``"inflation < 0"``, or ``"price_to_book > 3"``.
+        annualize : bool
+            The bound on ``k`` is an annual rate.
+
+        Returns
+        -------
+        float
+        """
+        sides = re.split("(?<!-)([<>])=?", statement)
+        if len(sides) != 3:
+            raise ValueError(f"The statement must hold one < or >, as in 'k > 2%', not {statement!r}.")
+        left, sign, right = (re.sub(r"(\d*\.?\d+)\s*%", r"(\1/100)", side) for side in sides)
+        extra = [name for name in (*_RATE_NAMES, "price_to_book") if name not in self._names]
+        parsed = hypotheses.parse(f"{left} = {right}", self._names + extra)
+        row, bound = parsed.matrix[0, : len(self.params)].copy(), parsed.values[0]
+        named = dict(zip(extra, parsed.matrix[0, len(self.params) :], strict=True))
+        on_rate, on_ratio = sum(named.get(name, 0) for name in _RATE_NAMES), named.get("price_to_book", 0)
+        if (
+            len(parsed) > 1
+            or ((annualize or on_ratio) and np.count_nonzero(parsed.matrix) > 1)
+            or (annualize and not on_rate)
+        ):
+            raise ValueError("Give one inequality. An annual rate or the ratio must be compared with a number.")
+        if on_ratio:
+            if self.model._payout_weight is not None or bound / on_ratio <= 0:
+                raise ValueError("price_to_book must be estimated by the model, and its bound must be positive.")
+            row[-1], bound = -on_ratio, -(on_ratio**2) / bound
+        elif annualize:
+            self._scaled(np.zeros(1), True)
+            bound = on_rate * per_period(bound / on_rate, self.model.periods_per_year)
+        row += on_rate * self._rate_row
+        above = stats.t.sf((bound - row @ self.params) / np.sqrt(row @ self._spread @ row), self.nu)
+        return float(above if sign == ">" else 1 - above)
+
+    @property
+    def _rate_row(self) -> np.ndarray:
+        means = self.model.sample.mean_covariates
+        return np.pad(means, (0, len(self.params) - len(means)))
+
+    def sample(self, draws: int = 10_000, rng: Any = None) -> pd.DataFrame:
+        """Draw from the posterior. The draws are exact and independent, so there is no burn-in.
+
+        Parameters
+        ----------
+        draws : int
+            The number of rows.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            A column for each coefficient, and `sigma2`.
+        """
+        check_count("draws", draws)
+        params, variances = self._draw(draws, np.random.default_rng(rng))
+        return pd.DataFrame(params, columns=self._names).assign(sigma2=variances)
+
+    @cached_property
+    def _views(self) -> dict[str, np.ndarray]:
+        return comparison.views(self)
+
+    def compare(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The prior, the data alone, and the posterior, side by side.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient, and for the long-run rate if there are covariates. Columns `estimate`,
+            `lower` and `upper` under each of `prior`, `data` and `posterior`. A diffuse prior is NaN.
+        """
+        rows = {
+            name: np.concatenate([interval(centre, scale, alpha, df) for centre, scale, df in view])
+            for name, view in self._views.items()
+        }
+        return pd.DataFrame(rows, pd.MultiIndex.from_product([comparison.SOURCES, INTERVAL])).T
+
+    def plot_posterior(self, figsize: tuple[float, float] | None = None) -> "Figure":
+        """Plot the densities of `compare`: the prior, the data alone, and the posterior.
+
+        Parameters
+        ----------
+        figsize : tuple, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return comparison.plot(self._views, figsize)
+
+    def _not_frequentist(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Does not apply to a posterior. Use `probability`."""
+        raise NotApplicableError(
+            "This is a posterior, and a frequentist test does not apply to it: the test's distribution ignores "
+            "the prior. Use probability('k > 2%') or conf_int(), or run the test on model.fit()."
+        )
+
+    t_test = f_test = wald_test = wald_test_terms = t_test_pairwise = _not_frequentist
+    hypothesis_tests = lr_test = lm_test = _not_frequentist
+
+    def _find(self) -> list[Finding]:
+        return super()._find() + comparison.findings(self)
+
+    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        left, right = super()._facts()
+        evidence = "improper prior" if self._evidence is None else f"{self._evidence:.3f}"
+        right[2:] = [
+            ("Log marginal lik.", evidence),
+            ("Posterior nu", f"{self.nu:g}"),
+            ("Mean precision", number(self.precision_mean)),
+        ]
+        return left + self.model._facts(), right
+
+    def _tables(self, alpha: float) -> list[Any]:
+        table = self.compare(alpha)
+        rows, stubs = [], []
+        for name, row in table.iterrows():
+            cells = row.to_numpy().reshape(3, 3).T
+            for label, values in zip([name, *(f"  {limit}" for limit in limit_headers(alpha))], cells, strict=True):
+                stubs.append(label)
+                rows.append(["diffuse" if np.isnan(value) else number(value) for value in values])
+        return [text_table(rows, comparison.SOURCES, stubs)]
+
+    def _notes(self) -> list[str]:
+        return [
+            "Intervals are equal-tailed credible intervals.",
+            *filter(None, [self._prior.note]),
+            *super()._notes(),
+        ]
+
+
+class PrivateBayesResults(RatioEstimates, BayesResults):
+    """The posterior of a private company: `BayesResults` with the ratio and the valuation."""
+
+    @property
+    def probability_not_positive(self) -> float:
+        """The posterior mass at δ ≤ 0, where there is no price-to-book ratio."""
+        if self.model._payout_weight is not None:
+            self._book_to_price(0.05)
+            return 0.0
+        return float(stats.t.cdf(-self.params[-1] / np.sqrt(self._spread[-1, -1]), self.nu))
+
+    def sample_valuation(self, draws: int = 10_000, rng: Any = None) -> pd.DataFrame:
+        """Draw the price-to-book ratio and the company's value.
+
+        Summarise them by quantiles, as `price_to_book` and `valuation` do: the ratio has no mean.
+
+        Parameters
+        ----------
+        draws : int
+            The number of rows.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            `price_to_book` and `value`. Both are infinite in a draw with δ ≤ 0, and
+            ``attrs["probability_not_positive"]`` is the exact mass of those.
+        """
+        mass, weight = self.probability_not_positive, self.model._payout_weight
+        drawn = self.sample(draws, rng).iloc[:, -2].to_numpy() if weight is None else np.full(draws, weight)
+        ratios = np.divide(1, drawn, out=np.full(draws, np.inf), where=drawn > 0)
+        history = self.model.history
+        frame = pd.DataFrame({"price_to_book": ratios, "value": ratios * history.level[history.last_row]})
+        frame.attrs["probability_not_positive"] = mass
+        return frame
+
+    def _notes(self) -> list[str]:
+        if self.model._payout_weight is not None:
+            return super()._notes()
+        mass = f"{self.probability_not_positive:.2%} of the posterior has book_to_price at or below zero."
+        return [*super()._notes(), f"The ratio's estimate is its median. {mass}"]

@@ -1,0 +1,195 @@
+"""Maximum likelihood for one regression: the base of `DDM` and `PrivateCompany`."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModel
+
+from ..core import hypotheses
+from ..core.equations import Equation
+from ..core.findings import DataWarning, IdentificationWarning, warn_of
+from ..core.forecast import one_period_inputs
+from ..core.hypotheses import Restriction
+from ..core.inputs import check_choice
+from ..core.least_squares import COV_TYPES, concentrated_loglike, hac_options, solve
+from ..core.model import RateModel
+from ..core.results import RateResultsWrapper
+from ..core.symptoms import suspicious_data
+from .prior import Prior
+
+if TYPE_CHECKING:
+    from .bayes import BayesResults
+    from .results import RegressionResults
+
+
+class RegressionModel(RateModel, LikelihoodModel):
+    """A model whose parameters are the coefficients of an `Equation`. σ² is concentrated out."""
+
+    _kept: ClassVar[tuple[str, ...]] = ("_options", "_private", "_payout_weight")
+    _results_class: ClassVar[type["RegressionResults"]]
+    _bayes_class: ClassVar[type["BayesResults"]]
+
+    def __init__(self, equation: Equation, options: dict[str, Any]) -> None:
+        history = self.history = equation.history
+        self.equation, self._options = equation, options
+        self._private, self._payout_weight = equation.private, equation.payout_weight
+        super().__init__(history.by_date(equation.endog, history.name), None, hasconst=False)
+        self.exog = self.data.exog = history.covariates
+        self.data.ynames, self.data.xnames = history.name, list(equation.names)
+        self.nobs = history.nobs
+        self.df_resid = self.nobs - len(equation.names)
+
+    def _mean(self, params: np.ndarray) -> np.ndarray:
+        """The expected `y` of the equation."""
+        return self.equation.x @ params
+
+    def _jacobian(self, params: np.ndarray) -> np.ndarray:
+        return self.equation.x
+
+    def _curvature(self, params: np.ndarray, resid: np.ndarray) -> Any:
+        """The second derivatives of `_mean`, weighted by the residuals and summed."""
+        return 0.0
+
+    def _rate(self, predictor: np.ndarray) -> np.ndarray:
+        """The rate that belongs to ``c'k``."""
+        return predictor
+
+    def _slope(self, predictor: float) -> float:
+        """The derivative of `_rate`."""
+        return 1.0
+
+    def _solve(self, restriction: Restriction | None) -> np.ndarray:
+        """The estimate: eq08, or eq23 under a restriction."""
+        equation = self.equation
+        if restriction is None:
+            return equation.solution.params
+        origin, basis = restriction.solutions
+        return origin + basis @ solve(equation.x @ basis, equation.y - equation.x @ origin).params
+
+    def _checked(self, params: Any) -> np.ndarray:
+        names = self.exog_names
+        if isinstance(params, pd.Series) and set(params.index) == set(names):
+            params = params[names]
+        params = np.atleast_1d(np.asarray(params, dtype=float))
+        if params.shape != (len(names),):
+            raise ValueError(f"params must hold one value for each of {names}, not the shape {params.shape}.")
+        return params
+
+    def _resid(self, params: Any) -> np.ndarray:
+        return self.equation.y - self._mean(self._checked(params))
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at `params`, with σ² at its maximum for them."""
+        resid = self._resid(params)
+        return concentrated_loglike(resid @ resid, self.nobs) + self.equation.log_jacobian
+
+    def score(self, params: Any) -> np.ndarray:
+        """The gradient of `loglike`."""
+        resid = self._resid(params)
+        return self.nobs * self._jacobian(self._checked(params)).T @ resid / (resid @ resid)
+
+    def hessian(self, params: Any) -> np.ndarray:
+        """The second derivatives of `loglike`."""
+        params = self._checked(params)
+        resid, jacobian, score = self._resid(params), self._jacobian(params), self.score(params)
+        bend = self._curvature(params, resid) - jacobian.T @ jacobian
+        return self.nobs * bend / (resid @ resid) + 2 / self.nobs * np.outer(score, score)
+
+    def information(self, params: Any) -> np.ndarray:
+        """Fisher's information about the coefficients, with σ² at its maximum for `params`."""
+        resid, jacobian = self._resid(params), self._jacobian(self._checked(params))
+        return self.nobs * jacobian.T @ jacobian / (resid @ resid)
+
+    def predict(self, params: Any, exog: Any = None, previous: Any = None, dividend: Any = None) -> Any:
+        """The expected price, or growth of book value, one period on. See the results' `predict`."""
+        params = self._checked(params)
+        if exog is None and previous is None and dividend is None:
+            return self.history.by_date(self.equation.endog_from(self._mean(params)))
+        covariates, previous, dividend, labels = one_period_inputs(self, exog, previous, dividend)
+        weight = params[-1] if self._payout_weight is None else self._payout_weight
+        level = (1 + self._rate(covariates @ params[: covariates.shape[1]])) * previous - weight * dividend
+        expected = level / previous - 1 if self._private else level
+        return expected if labels is None else pd.Series(expected, labels)
+
+    def fit(
+        self, cov_type: str = "nonrobust", cov_kwds: dict[str, Any] | None = None, use_t: bool | None = None
+    ) -> RateResultsWrapper:
+        """Estimate by maximum likelihood.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}
+            The covariance of the estimates, as in statsmodels' OLS.
+        cov_kwds : dict, optional
+            For HAC: `maxlags` (by default Newey and West's ``4 (T/100)^(2/9)``), `kernel`, `use_correction`.
+        use_t : bool, optional
+            Use Student's t, not the normal. As in statsmodels, by default only for "nonrobust".
+
+        Returns
+        -------
+        results
+            `DDMResults` or `PrivateCompanyResults`.
+        """
+        return self._fit(None, cov_type, cov_kwds, use_t)
+
+    def fit_constrained(
+        self,
+        constraints: Any,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> RateResultsWrapper:
+        """Estimate under linear restrictions (eq23).
+
+        Parameters
+        ----------
+        constraints : str, dict or tuple
+            As in ``"inflation = 0"``, ``{"Intercept": 0.02}`` or ``(R, r)``.
+        cov_type, cov_kwds, use_t
+            As in `fit`.
+
+        Returns
+        -------
+        results
+            A coefficient that the restrictions fix has a standard error of zero.
+        """
+        return self._fit(hypotheses.parse(constraints, self.exog_names), cov_type, cov_kwds, use_t)
+
+    def _fit(
+        self,
+        restriction: Restriction | None,
+        cov_type: str,
+        cov_kwds: dict[str, Any] | None,
+        use_t: bool | None,
+    ) -> RateResultsWrapper:
+        cov_type = {name.lower(): name for name in COV_TYPES}.get(str(cov_type).lower(), cov_type)
+        check_choice("cov_type", cov_type, COV_TYPES)
+        if cov_kwds and cov_type != "HAC":
+            raise ValueError(f"cov_kwds is for cov_type='HAC'. '{cov_type}' takes none.")
+        cov_kwds = hac_options(cov_kwds or {}, self.nobs) if cov_type == "HAC" else {}
+        use_t = cov_type == "nonrobust" if use_t is None else bool(use_t)
+        params = self._solve(restriction).copy()
+        return self._delivered(self._results_class(self, params, restriction, cov_type, cov_kwds, use_t))
+
+    def fit_bayes(self, prior: Prior | None = None) -> RateResultsWrapper:
+        """Compute the posterior in closed form (eq49 to eq53).
+
+        Parameters
+        ----------
+        prior : Prior, optional
+            By default diffuse, which gives the maximum-likelihood estimate.
+
+        Returns
+        -------
+        results
+            `BayesResults`, or `PrivateBayesResults` for a private company.
+        """
+        if prior is not None and not isinstance(prior, Prior):
+            raise ValueError(f"prior must be a Prior, such as Prior.from_beliefs(...), not {prior!r}.")
+        return self._delivered(self._bayes_class(self, (prior or Prior())._conjugate(self.equation)))
+
+    def _delivered(self, results: Any) -> RateResultsWrapper:
+        warn_of(suspicious_data(self.history, self._private), DataWarning)
+        warn_of(results._alarms(), IdentificationWarning)
+        return RateResultsWrapper(results)

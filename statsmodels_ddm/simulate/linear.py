@@ -1,0 +1,115 @@
+"""Histories drawn from `DDM` and `PrivateCompany`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.forecast import roll_forward
+from ..core.inputs import check_choice, check_positive
+from .common import by_period, dates, frame
+
+
+def _levels(start: float, growth: np.ndarray, sigma: float, proportional: bool, rng: Any) -> np.ndarray:
+    check_positive("start", start)
+    check_positive("sigma", sigma)
+    errors = sigma * np.random.default_rng(rng).standard_normal(len(growth))
+    with np.errstate(over="ignore", invalid="ignore"):
+        if proportional:
+            return start * np.cumprod(np.append(1.0, 1 + growth + errors))
+        return np.append(start, roll_forward(start, growth, np.zeros(1), errors, False))
+
+
+def listed(
+    nobs: int,
+    rate: Any = 0.025,
+    sigma: float | None = None,
+    *,
+    variance: str = "proportional",
+    dividend_yield: Any = 0.006,
+    start: float = 100.0,
+    periods_per_year: int = 4,
+    rng: Any = None,
+) -> pd.DataFrame:
+    """Draw the prices and dividends of a listed company.
+
+    Parameters
+    ----------
+    nobs : int
+        T, the number of periods.
+    rate : float or array_like
+        The required return a period: one, or one for each period, such as ``covariates @ k``.
+    sigma : float, optional
+        The errors' standard deviation: a fraction of the last price (by default 0.08), or, for a constant
+        variance, in money (by default 3% of `start`).
+    variance : {"proportional", "constant"}
+        As in `DDM`.
+    dividend_yield : float or array_like
+        Each period's dividend as a fraction of its opening price.
+    start : float
+        The opening price.
+    periods_per_year : int
+        Sets the dates.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    DataFrame
+        T + 1 rows of `price` and `dividend`.
+    """
+    check_choice("variance", variance, ("constant", "proportional"))
+    index, proportional = dates(nobs, periods_per_year), variance == "proportional"
+    payout = by_period(dividend_yield, "dividend_yield", nobs)
+    sigma = (0.08 if proportional else 0.03 * start) if sigma is None else sigma
+    return frame(
+        "price",
+        _levels(start, by_period(rate, "rate", nobs) - payout, sigma, proportional, rng),
+        payout,
+        index,
+    )
+
+
+def private(
+    nobs: int,
+    rate: Any = 0.025,
+    sigma: float = 0.01,
+    *,
+    price_to_book: float = 2.5,
+    payout: Any = None,
+    start: float = 100.0,
+    periods_per_year: int = 4,
+    rng: Any = None,
+) -> pd.DataFrame:
+    """Draw the book values and dividends of a private company.
+
+    Parameters
+    ----------
+    nobs : int
+        T, the number of periods.
+    rate : float or array_like
+        The required return a period: one, or one for each period.
+    sigma : float
+        The standard deviation of the errors in the growth of book value.
+    price_to_book : float
+        The constant ratio.
+    payout : float or array_like, optional
+        Each period's dividend as a fraction of its opening book value. By default uniform between 0 and 0.05,
+        which identifies the ratio far better than real dividends do. Zero gives a non-payer.
+    start : float
+        The opening book value.
+    periods_per_year : int
+        Sets the dates.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    DataFrame
+        T + 1 rows of `book` and `dividend`.
+    """
+    check_positive("price_to_book", price_to_book)
+    index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)
+    payout = rng.uniform(0, 0.05, nobs) if payout is None else by_period(payout, "payout", nobs)
+    growth = by_period(rate, "rate", nobs) - payout / price_to_book
+    return frame("book", _levels(start, growth, sigma, True, rng), payout, index)
