@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.base.data import handle_data
+from statsmodels.tsa.statespace import kalman_smoother
 
 
 def attach_design_info(data: Any, info: Any) -> None:
@@ -85,3 +86,17 @@ def design_info_from_plain(plain: dict[str, Any], scope: dict[str, Any]) -> Any:
         for term in plain["terms"]
     }
     return patsy.DesignInfo(plain["columns"], infos, OrderedDict(codings))
+
+
+def run_smoother(ssm: Any) -> tuple[Any, Any]:
+    """Run statsmodels' compiled filter and smoother, whose arrays the next run overwrites.
+
+    The public ``smooth`` does the same and then builds a results object, which takes ten times as long when
+    observations are missing. In these raw arrays each period's observed rows come first.
+    """
+    return ssm._filter(), ssm._smooth(kalman_smoother.SMOOTHER_ALL & ~kalman_smoother.SMOOTHER_STATE_AUTOCOV)
+
+
+def fixed_params(model: Any) -> dict[str, float]:
+    """The values that an ``MLEModel`` has been given by ``fix_params``."""
+    return dict(model._fixed_params or {})
