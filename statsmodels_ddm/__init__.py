@@ -2,11 +2,15 @@
 
 from . import datasets, simulate
 from ._version import __version__
+from .capital.many import fit_many
+from .capital.rolling import rolling
 from .core.findings import DataWarning, IdentificationWarning
 from .data.periods import to_periods
 from .linear.listed import DDM
 from .linear.prior import Prior
 from .linear.private import PrivateCompany
+from .statespace.model import StateSpacePrivateCompany
+from .statespace.prior import StateSpacePrior
 
 __all__ = [
     "DDM",
@@ -14,8 +18,12 @@ __all__ = [
     "IdentificationWarning",
     "Prior",
     "PrivateCompany",
+    "StateSpacePrior",
+    "StateSpacePrivateCompany",
     "__version__",
     "datasets",
+    "fit_many",
+    "rolling",
     "simulate",
     "to_periods",
 ]

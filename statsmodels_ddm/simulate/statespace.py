@@ -1,0 +1,124 @@
+"""Histories drawn from `StateSpacePrivateCompany`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..core.inputs import check_choice, check_count, check_positive
+from ..statespace.paths import draw_states
+from ..statespace.system import Parameters, book_equation
+from .common import by_period, dates, frame
+
+# phi, sigma_u, sigma_v and corr_uv for quarters: the centre of the default priors, and a level form whose
+# dividends stay positive.
+_DEFAULTS = {"log": (0.98, 0.125, 0.125, 0.95), "level": (0.8, 0.003, 0.005, 0.0)}
+
+
+def _parameters(long_run: float, phi: Any, sigma_u: float, sigma_v: float, corr_uv: float) -> Parameters:
+    """The parameters, with ``m_0`` drawn from the long-run distribution, or at `long_run` if there is none."""
+    phi = np.atleast_1d(np.asarray(phi, dtype=float))
+    if phi.ndim != 1 or not len(phi) or not np.isfinite(phi).all():
+        raise ValueError("phi must be one finite number, or one for each lag.")
+    check_positive("sigma_u", sigma_u)
+    check_positive("sigma_v", sigma_v)
+    if not -1 < corr_uv < 1:
+        raise ValueError(f"corr_uv must lie between -1 and 1, not {corr_uv!r}.")
+    parts = Parameters(np.empty(0), long_run * (1 - phi.sum()), phi, long_run, sigma_u**2, sigma_v**2, 0.0, corr_uv)
+    if np.abs(np.linalg.eigvals(parts.transition)).max() > 1 - 1e-9:
+        return parts
+    shock = np.diag(np.eye(len(phi) + 1)[0] * sigma_v**2)
+    return parts._replace(sigma2_0=linalg.solve_discrete_lyapunov(parts.transition, shock)[0, 0])
+
+
+def state_space(
+    nobs: int,
+    rate: Any = 0.025,
+    *,
+    form: str = "log",
+    price_to_book: float = 2.0,
+    phi: Any = None,
+    sigma_u: float | None = None,
+    sigma_v: float | None = None,
+    corr_uv: float | None = None,
+    payout: Any = 0.015,
+    growth: Any = None,
+    mark_every: int | None = 20,
+    mark_error: float = 0.1,
+    start: float = 100.0,
+    periods_per_year: int = 4,
+    shocks: Any = None,
+    rng: Any = None,
+) -> pd.DataFrame:
+    """Draw a private company whose price-to-book ratio moves, with a mark now and then.
+
+    Parameters
+    ----------
+    nobs : int
+        T, the number of periods.
+    rate : float or array_like
+        The required return a period: one, or one for each period. In the log form it is the compound rate, so
+        the model's coefficients are those of ``log(1 + rate)``.
+    form : {"log", "level"}
+        The log form draws book values given `payout`. The level form draws dividends given `growth`; a negative
+        one is an issue of shares.
+    price_to_book : float
+        The long-run ratio.
+    phi : float or array_like, optional
+        The ratio's autoregressive coefficients. By default 0.98 in the log form and 0.8 in the level form.
+    sigma_u, sigma_v : float, optional
+        The standard deviations of the book equation's error and of the ratio's. By default both 0.125 in the log
+        form, and 0.003 and 0.005 in the level form.
+    corr_uv : float, optional
+        Their correlation, which is zero in the paper's model. By default 0.95 in the log form and 0 in the level.
+    payout : float or array_like
+        For the log form: each period's dividend as a fraction of its closing book value. Zero gives a non-payer.
+    growth : float or array_like, optional
+        For the level form: the growth of book value. By default normal, 0.008 ± 0.004.
+    mark_every : int or None
+        The periods between marks, the first of which is on the opening row. None gives no marks.
+    mark_error : float
+        The standard deviation of a mark's relative error.
+    start : float
+        The opening book value.
+    periods_per_year : int
+        Sets the dates. The defaults suit quarters.
+    shocks : array_like, optional
+        Shape (2, T), with unit variance: replaces the normal draws of v and of the rest of u.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    DataFrame
+        T + 1 rows of `book`, `dividend`, `marks` (NaN where there is none) and the true `price_to_book`.
+    """
+    check_choice("form", form, _DEFAULTS)
+    check_positive("price_to_book", price_to_book)
+    check_positive("start", start)
+    check_positive("mark_error", mark_error)
+    index, rng, in_logs = dates(nobs, periods_per_year), np.random.default_rng(rng), form == "log"
+    given = zip((phi, sigma_u, sigma_v, corr_uv), _DEFAULTS[form], strict=True)
+    chosen: list[Any] = [default if value is None else value for value, default in given]
+    parts = _parameters(np.log(price_to_book) if in_logs else price_to_book, *chosen)
+    v, e = rng.standard_normal((2, nobs)) if shocks is None else (by_period(row, "shocks", nobs) for row in shocks)
+    states, u = draw_states(parts, np.asarray(rng.standard_normal()), v, e)
+    rate = by_period(rate, "rate", nobs)
+    if in_logs:
+        payout = by_period(payout, "payout", nobs)
+        offset, weight = book_equation(form, np.zeros(nobs), payout, price_to_book)
+        growth = np.expm1(np.log1p(rate) + weight * states[1:] + states[:-1] + u - offset)
+        payout, ratios = payout * (1 + growth), np.exp(states)
+    else:
+        growth = rng.normal(0.008, 0.004, nobs) if growth is None else by_period(growth, "growth", nobs)
+        payout, ratios = -(1 + growth) * states[1:] + (1 + rate) * states[:-1] + u, states
+
+    history = frame("book", start * np.cumprod(np.append(1.0, 1 + growth)), payout, index)
+    marks = np.full(nobs + 1, np.nan)
+    if mark_every is not None:
+        check_count("mark_every", mark_every)
+        errors = mark_error * rng.standard_normal(nobs + 1)
+        values = history["book"].to_numpy() * ratios * (np.exp(errors) if in_logs else 1 + errors)
+        marks[::mark_every] = values[::mark_every]
+    return history.assign(marks=marks, price_to_book=ratios)

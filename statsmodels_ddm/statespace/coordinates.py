@@ -1,0 +1,208 @@
+"""The free quantities that a fit searches over, scaled to be alike, and the parameters they stand for."""
+
+from abc import ABC, abstractmethod
+from math import comb
+
+import numpy as np
+
+from .prior import StateSpacePrior
+from .system import Parameters, System
+
+_COMPLEX_STEP = 1e-30
+# A variance's coordinate is linear below this share of its scale, so that zero is reached, and logarithmic
+# above it.
+_KNEE = 1e-3
+
+
+class Coordinates(ABC):
+    """A map from a point ``x`` to the parameters.
+
+    Attributes
+    ----------
+    lower, upper : ndarray
+        Bounds on x.
+    precision : ndarray
+        The log prior is ``−Σ precision x² / 2``: one for a coordinate with a prior, otherwise zero.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    precision: np.ndarray
+
+    def __init__(self, system: System, rate_scale: float) -> None:
+        self.system = system
+        self.n = system.exog.shape[1]
+        # Orthogonal covariates make the search independent of their units.
+        triangle = np.linalg.qr(system.exog[system.observed], mode="r")
+        self._rate_basis = np.linalg.inv(triangle) * rate_scale
+
+    @abstractmethod
+    def _rest(self, x: np.ndarray) -> list[np.ndarray]:
+        """The parameters after the rate's, from the coordinates after the rate's; each column a point."""
+
+    @abstractmethod
+    def _locate_rest(self, parts: Parameters) -> np.ndarray:
+        """The inverse of `_rest`."""
+
+    @abstractmethod
+    def starts(self) -> list[np.ndarray]:
+        """Points to search from, the most promising first."""
+
+    def params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters at x, and their Jacobian (parameters by coordinates)."""
+        points = x[:, None] + 1j * _COMPLEX_STEP * np.eye(len(x))
+        values = np.vstack([self._rate_basis @ points[: self.n], *self._rest(points[self.n :])])
+        return values[:, 0].real.copy(), values.imag / _COMPLEX_STEP
+
+    def locate(self, params: np.ndarray) -> np.ndarray:
+        """The point within the bounds that stands for these parameters, or for the nearest allowed."""
+        parts = self.system.split(params)
+        x = np.r_[np.linalg.solve(self._rate_basis, parts.rate), self._locate_rest(parts)]
+        return np.clip(x, self.lower, self.upper)
+
+    def _bound(self, lower: np.ndarray, upper: np.ndarray, precision: np.ndarray) -> None:
+        free = np.full(self.n, np.inf)
+        self.lower, self.upper = np.r_[-free, lower], np.r_[free, upper]
+        self.precision = np.r_[np.zeros(self.n), precision]
+
+    def _steady_rate(self, state: float) -> tuple[np.ndarray, float]:
+        """The rate's coefficients and the standard deviation of u, were the state always `state`."""
+        system, seen = self.system, self.system.observed
+        target = (system.response - (system.weight + 1) * state)[seen]
+        rate = np.linalg.lstsq(system.exog[seen], target, rcond=None)[0]
+        spread = max(float(np.std(target - system.exog[seen] @ rate)), 1e-3 * system.shock_scale)
+        return rate / (state if system.form == "level" else 1), spread
+
+
+class PaperCoordinates(Coordinates):
+    """The paper's model: every parameter is free but for what an anchor, or the lack of one, fixes."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system, system.shock_scale / system.ratio_scale)
+        self._centre = self._typical_state()
+        order, shock, root = system.order, system.shock_scale, np.sqrt(system.nobs)
+        # Before any is left out: drift, phi, mu0 and three variances.
+        self._steps = np.r_[shock / root, np.full(order, 1 / root), shock, np.full(3, 2 / root)]
+        self._knees = np.r_[_KNEE * shock**2, _KNEE * shock**2, shock**2]
+        self._free = np.r_[not system.pinned, np.ones(order, bool), not system.relative, np.ones(3, bool)]
+        # Wide enough for any unit root; beyond it the state would overflow.
+        phi = np.array([comb(order, lag) * 1.2**lag for lag in range(1, order + 1)])
+        lower = np.r_[-np.inf, -phi, -np.inf, np.zeros(3)] / self._steps
+        upper = np.r_[np.inf, phi, np.inf, np.full(3, 25.0)] / self._steps
+        self._bound(lower[self._free], upper[self._free], np.zeros(self._free.sum()))
+
+    def _typical_state(self) -> float:
+        system = self.system
+        if system.centre is not None or system.form == "log":
+            return system.centre or 0.0
+        seen = system.observed
+        regressors = np.column_stack([system.weight + 1, system.exog])[seen]
+        return max(abs(np.linalg.lstsq(regressors, system.response[seen], rcond=None)[0][0]), 0.01)
+
+    def _rest(self, x: np.ndarray) -> list[np.ndarray]:
+        full = np.zeros((len(self._free), x.shape[1]), dtype=x.dtype)
+        full[self._free] = x
+        full *= self._steps[:, None]
+        phi = full[1:-4]
+        variances = self.system.floors[:, None] + self._knees[:, None] * np.expm1(full[-3:])
+        return [self._centre * (1 - phi.sum(axis=0)) + full[0], phi, self._centre + full[-4], variances]
+
+    def _locate_rest(self, parts: Parameters) -> np.ndarray:
+        excess = np.maximum([parts.sigma2_u, parts.sigma2_v, parts.sigma2_0] - self.system.floors, 0)
+        drift = parts.phi0 - self._centre * (1 - parts.phi.sum())
+        full = np.r_[drift, parts.phi, parts.mu0 - self._centre, np.log1p(excess / self._knees)]
+        return (full / self._steps)[self._free]
+
+    def _start(self, state: float, persistence: float, share: float) -> np.ndarray:
+        """A start at which `share` of the book equation's variance comes from the ratio."""
+        system = self.system
+        rate, spread = self._steady_rate(state)
+        known = system.marks[~np.isnan(system.marks)]
+        phi = persistence * np.eye(system.order)[0]
+        variances = (1 - share) * spread**2, share * spread**2, 0.0
+        opening = known[0] if len(known) else state
+        return self.locate(system.join(Parameters(rate, state * (1 - persistence), phi, opening, *variances)))
+
+    def starts(self) -> list[np.ndarray]:
+        """Slow, quick and alternating ratios; in the level form also a collapsed and a middling one."""
+        shapes = [(0.9, 0.5), (0.4, 0.5), (0.98, 0.1), (-0.5, 0.1), (0.8, 0.95)]
+        points = [self._start(self._centre, *shape) for shape in shapes]
+        if self.system.form == "level" and not self.system.pinned:
+            collapsed = max(float(np.nanmean(self.system.response)), 1e-4)
+            points += [self._start(collapsed, 0.9, 0.1), self._start(1.0, 0.9, 0.5)]
+        return points
+
+
+class PriorCoordinates(Coordinates):
+    """The anchored log form under a `StateSpacePrior`.
+
+    After the rate come the long-run state, the half-life, further partial autocorrelations, the volatility,
+    the book correlation, and the size of the book surprise ``u − ρ v``, which the data fix without a prior.
+    ``m_0`` has the ratio's long-run mean and variance.
+    """
+
+    def __init__(self, system: System, prior: StateSpacePrior, periods_per_year: float) -> None:
+        volatility = prior.volatility / np.sqrt(periods_per_year)
+        super().__init__(system, volatility)
+        self._rho = -float(system.weight[system.observed].mean())
+        lags = system.order - 1
+        self._middle = np.r_[
+            system.centre,
+            np.log(prior.half_life * periods_per_year),
+            np.zeros(lags),
+            np.log(volatility),
+            np.arctanh(prior.book_correlation),
+            np.log(system.shock_scale),
+        ]
+        self._steps = np.r_[
+            prior.long_run_spread,
+            prior.half_life_spread,
+            np.full(lags, prior.lag_spread),
+            prior.volatility_spread,
+            prior.book_correlation_spread,
+            1 / np.sqrt(2 * system.nobs),
+        ]
+        # However wide a prior, correlations stay short of one and logarithms short of overflow.
+        limit = np.r_[np.inf, 8.0, np.full(lags, 3.0), 5.0, 3.0, 5.0] / self._steps
+        self._bound(-limit, limit, np.r_[np.ones(len(limit) - 1), 0.0])
+
+    def _rest(self, x: np.ndarray) -> list[np.ndarray]:
+        full = self._middle[:, None] + self._steps[:, None] * x
+        partial = np.vstack([np.exp(-np.log(2) * np.exp(-full[1])), np.tanh(full[2:-3])])
+        phi = partial[:1]
+        for last in partial[1:]:
+            phi = np.vstack([phi - last * phi[::-1], last])
+        sd_u, correlation, sd_book = np.exp(full[-3]), np.tanh(full[-2]), np.exp(full[-1])
+        sd_v = np.sqrt(sd_u**2 + sd_book**2 - 2 * correlation * sd_u * sd_book) / self._rho
+        corr_uv = (sd_u - correlation * sd_book) / (self._rho * sd_v)
+        sigma2_0 = sd_v**2 / np.prod(1 - partial**2, axis=0)
+        return [full[0] * (1 - phi.sum(axis=0)), phi, full[0], sd_u**2, sd_v**2, sigma2_0, corr_uv]
+
+    def _locate_rest(self, parts: Parameters) -> np.ndarray:
+        phi, partial = parts.phi, np.empty(self.system.order)
+        for lag in reversed(range(len(partial))):
+            last = partial[lag] = np.clip(phi[-1], -1 + 1e-9, 1 - 1e-9)
+            phi = (phi[:-1] + last * phi[:-1][::-1]) / (1 - last**2)
+        sd_u, sd_v = np.sqrt(parts.sigma2_u), self._rho * np.sqrt(parts.sigma2_v)
+        sd_book = np.sqrt(sd_u**2 + sd_v**2 - 2 * parts.corr_uv * sd_u * sd_v)
+        full = np.r_[
+            parts.mu0,
+            np.log(-np.log(2) / np.log(max(partial[0], 1e-9))),
+            np.arctanh(partial[1:]),
+            np.log(sd_u),
+            np.arctanh((sd_u - parts.corr_uv * sd_v) / sd_book),
+            np.log(sd_book),
+        ]
+        return (full - self._middle) / self._steps
+
+    def farthest_from_prior(self, params: np.ndarray) -> tuple[str, float]:
+        """The belief that `params` contradict most, and by how many of its standard deviations."""
+        lags = ["partial autocorrelation"] * (self.system.order - 1)
+        names = ["long-run ratio", "half-life", *lags, "volatility", "book correlation"]
+        return max(zip(names, self.locate(params)[self.n : -1], strict=True), key=lambda pair: abs(pair[1]))
+
+    def starts(self) -> list[np.ndarray]:
+        """The priors' centre, and a slower and a quicker ratio."""
+        rate = np.linalg.solve(self._rate_basis, self._steady_rate(self._middle[0])[0])
+        half_life = np.eye(len(self._middle))[1]
+        return [np.clip(np.r_[rate, shift * half_life], self.lower, self.upper) for shift in (0, 2.5, -4)]

@@ -1,0 +1,136 @@
+"""statsmodels' state-space results, where they must change to suit a model whose matrices come from the books."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.stats.stattools import jarque_bera
+from statsmodels.tsa.statespace.mlemodel import MLEResults
+from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
+
+from ..core.extras import require
+from ..core.findings import NotApplicableError
+from ..core.inputs import check_choice
+from ..core.results import RateResults
+from .build import response_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _other_covariance(results: Any) -> NoReturn:
+    """Does not apply: use `cov_params`."""
+    raise NotApplicableError(
+        "statsmodels' other covariances know nothing of this model's priors, floors and tied parameters. Use "
+        "cov_params(), which does."
+    )
+
+
+class BookEquationResults(RateResults, MLEResults):
+    """Residuals, predictions and their tests are those of the book equation; the marks are too few to test."""
+
+    _spread: np.ndarray
+
+    cov_params_opg = cov_params_oim = property(_other_covariance)
+    cov_params_robust = cov_params_robust_oim = cov_params_robust_approx = property(_other_covariance)
+
+    @property
+    def cov_params_approx(self) -> np.ndarray:
+        """The covariance from the numerical Hessian: that of `cov_params`."""
+        return self.cov_params_default
+
+    @property
+    def tvalues(self) -> np.ndarray:
+        """Each parameter over its standard error; NaN where it is fixed or on the boundary."""
+        return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
+
+    zvalues = tvalues
+
+    @property
+    def pvalues(self) -> np.ndarray:
+        """The two-sided normal p-values of `tvalues`."""
+        return 2 * stats.norm.sf(np.abs(self.tvalues))
+
+    def _by_period(self, values: np.ndarray) -> Any:
+        history = self.model.history
+        return history.by_date(values[history.periods - 1], response_name(self.model._system))
+
+    @cached_property
+    def fittedvalues(self) -> Any:
+        """The book equation's left side as expected one period before (eq61)."""
+        return self._by_period(self.forecasts[0])
+
+    @cached_property
+    def resid(self) -> Any:
+        """The errors of `fittedvalues`."""
+        return self._by_period(self.forecasts_error[0])
+
+    def _standardized(self, method: str | None, methods: tuple[str, ...]) -> np.ndarray:
+        check_choice("method", method or methods[0], methods)
+        return np.asarray(self._by_period(self.forecasts_error[0] / np.sqrt(self.forecasts_error_cov[0, 0])))
+
+    def test_normality(self, method: str | None = None) -> np.ndarray:
+        """Jarque and Bera's test of the standardised `resid`: statistic, p-value, skew and kurtosis, shape (1, 4)."""
+        return np.array([jarque_bera(self._standardized(method, ("jarquebera",)))])
+
+    def test_heteroskedasticity(
+        self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
+    ) -> np.ndarray:
+        """Compare the variance of the last third of the standardised `resid` with the first's, shape (1, 2)."""
+        errors = self._standardized(method, ("breakvar",))
+        statistic, pvalue = breakvar_heteroskedasticity_test(errors, round(len(errors) / 3), alternative, use_f)
+        return np.array([[statistic, pvalue]])
+
+    def test_serial_correlation(
+        self, method: str | None = None, df_adjust: bool = False, lags: Any = None
+    ) -> np.ndarray:
+        """Ljung and Box's test, or Box and Pierce's, of the standardised `resid`: shape (1, 2, lags)."""
+        errors = self._standardized(method, ("ljungbox", "boxpierce"))
+        lags = min(10, len(errors) // 5) if lags is None else lags
+        table = acorr_ljungbox(errors, lags, boxpierce=True, model_df=max(self.df_model - 1, 0) * df_adjust)
+        return np.asarray(table[["bp_stat", "bp_pvalue"] if method == "boxpierce" else ["lb_stat", "lb_pvalue"]]).T[
+            None
+        ]
+
+    def plot_diagnostics(self, variable: Any = 0, lags: int = 10, **options: Any) -> "Figure":
+        """Plot the book equation's standardised residuals in statsmodels' four panels. See it for the options."""
+        if variable not in (0, response_name(self.model._system)):
+            raise NotApplicableError("Only the book equation has enough residuals to plot: leave out variable=.")
+        require("matplotlib", "plot")
+        options["acf_kwargs"] = {"missing": "conservative"} | (options.get("acf_kwargs") or {})
+        figure = super().plot_diagnostics(0, min(lags, self.nobs - 1), **{"figsize": (9, 6)} | options)
+        if options.get("fig") is None:
+            figure.set_layout_engine("constrained")
+        return figure
+
+    def predict(self, start: Any = None, end: Any = None, **options: Any) -> Any:
+        """The book equation's left side within the sample. With no arguments, `fittedvalues`.
+
+        `start`, `end` and the options are statsmodels'. `get_prediction` also covers the marks.
+        """
+        if start is None and end is None and not options:
+            return self.fittedvalues
+        mean = self.get_prediction(start, end, **options).predicted_mean
+        return mean if mean.ndim == 1 else mean.iloc[:, 0] if isinstance(mean, pd.DataFrame) else mean[:, 0]
+
+    def forecast(self, steps: int = 1, **plans: Any) -> Any:
+        """The `predicted_mean` of `get_forecast`, which takes the same arguments."""
+        return self.get_forecast(steps, **plans).predicted_mean
+
+    def simulate(self, nsimulations: int | None = None, **options: Any) -> Any:
+        """Draw the book equation's left side at the estimates. See the model's `simulate` for the options."""
+        return self.model.simulate(self.params, nsimulations, **options)
+
+    def extend(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Does not apply: use `append`."""
+        raise NotApplicableError("The anchor belongs to the whole history, so new rows cannot stand alone. Use append.")
+
+    def news(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Does not apply: compare `valuation` before and after `append`."""
+        raise NotApplicableError(
+            "New books change the system's matrices as well as its observations, so their effect cannot be split "
+            "into news. Compare valuation() before and after append."
+        )

@@ -1,0 +1,106 @@
+"""statsmodels' filter and smoother on a `System`, and the exact score that one pass of them gives."""
+
+from typing import NamedTuple
+
+import numpy as np
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+from ..core.compat import run_smoother
+from .system import Parameters, System
+
+
+class Moments(NamedTuple):
+    """The log-likelihood, and the states and errors given all the data.
+
+    Attributes
+    ----------
+    llf : float
+    mean, cov : ndarray (T, p + 1), (T, p + 1, p + 1)
+        Of ``z_t``: eq75 and eq77. The second element of ``z_t`` makes `cov` hold eq78 too.
+    filtered, filtered_variance : ndarray (T,)
+        Of ``m_t`` given the data up to t: eq69 and eq70.
+    e, e_squared : ndarray (T,)
+        Expectations of the book equation's independent error and its square; zero where unobserved.
+    v_squared : ndarray (T,)
+        The expectation of ``v_t²`` (eq86).
+    """
+
+    llf: float
+    mean: np.ndarray
+    cov: np.ndarray
+    filtered: np.ndarray
+    filtered_variance: np.ndarray
+    e: np.ndarray
+    e_squared: np.ndarray
+    v_squared: np.ndarray
+
+
+def load(ssm: KalmanSmoother, system: System, parts: Parameters) -> None:
+    """Put the system at these parameters into a statsmodels representation."""
+    for name, matrix in system.matrices(parts).items():
+        setattr(ssm, name, matrix)
+    ssm.initialize_known(*system.first_state(parts))
+
+
+class Smoother:
+    """Repeated passes over one system."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._ssm = KalmanSmoother(system.endog.shape[1], system.order + 1, k_posdef=1, tolerance=0)
+        self._ssm.bind(np.ascontiguousarray(system.endog))
+
+    def moments(self, params: np.ndarray) -> Moments:
+        """Run the filter and the smoother: the E step."""
+        system, parts = self.system, self.system.split(params)
+        load(self._ssm, system, parts)
+        filtered, smoothed = run_smoother(self._ssm)
+        mean, cov = np.array(smoothed.smoothed_state).T, np.array(smoothed.smoothed_state_cov).T
+        # The errors' moments come from the disturbance smoother. Those of eq86 are equal, but lose every
+        # digit as a variance nears zero. It starts at v_2, since v_1 is part of the first state.
+        e = np.where(system.observed, np.asarray(smoothed.smoothed_measurement_disturbance)[0], 0.0)
+        e_variance = np.asarray(smoothed.smoothed_measurement_disturbance_cov)[0, 0]
+        v = np.asarray(smoothed.smoothed_state_disturbance)[0, :-1]
+        v_variance = np.asarray(smoothed.smoothed_state_disturbance_cov)[0, 0, :-1]
+        shock = parts.shock_row
+        first = (mean[0] @ shock - parts.phi0) ** 2 + shock @ cov[0] @ shock
+        return Moments(
+            llf=float(np.sum(filtered.loglikelihood)),
+            mean=mean,
+            cov=cov,
+            filtered=np.array(filtered.filtered_state)[0],
+            filtered_variance=np.array(filtered.filtered_state_cov)[0, 0],
+            e=e,
+            e_squared=np.where(system.observed, e**2 + e_variance, 0.0),
+            v_squared=np.concatenate([[first], v**2 + v_variance]),
+        )
+
+
+def score(system: System, params: np.ndarray, moments: Moments) -> np.ndarray:
+    """The gradient of the log-likelihood: by Fisher's identity, that of eq79 at the same parameters."""
+    parts, mean, cov = system.split(params), moments.mean, moments.cov
+    sigma2_u, sigma2_v, sigma2_e, sigma2_0 = parts.sigma2_u, parts.sigma2_v, parts.sigma2_e, parts.sigma2_0
+    shock, loading = parts.shock_row, parts.loading
+
+    row = system.book_row(parts)[0] * system.observed[:, None]
+    e = moments.e / sigma2_e
+    e_state = e[:, None] * mean - np.einsum("tij,tj->ti", cov, row) / sigma2_e
+    e_total, e_state_total = e.sum(), e_state.sum(axis=0)
+    v = mean @ shock - parts.phi0
+    v_state_total = v @ mean + cov.sum(axis=0) @ shock
+    opening = mean[0, 1] - parts.mu0
+
+    by_sigma2_e = (moments.e_squared.sum() / sigma2_e - system.observed.sum()) / (2 * sigma2_e)
+    by_sigma2_v = (moments.v_squared.sum() / sigma2_v - system.nobs) / (2 * sigma2_v)
+    by_loading = e_state_total @ shock - parts.phi0 * e_total
+    gradient = Parameters(
+        rate=(e_state[:, 1] if system.form == "level" else e) @ system.exog,
+        phi0=v.sum() / sigma2_v - loading * e_total,
+        phi=v_state_total[1:] / sigma2_v - loading * e_state_total[1:],
+        mu0=opening / sigma2_0,
+        sigma2_u=by_sigma2_e * sigma2_e / sigma2_u + by_loading * loading / (2 * sigma2_u),
+        sigma2_v=by_sigma2_v - by_loading * loading / (2 * sigma2_v),
+        sigma2_0=((opening**2 + cov[0, 1, 1]) / sigma2_0 - 1) / (2 * sigma2_0),
+        corr_uv=by_loading * np.sqrt(sigma2_u / sigma2_v) - 2 * parts.corr_uv * sigma2_u * by_sigma2_e,
+    )
+    return system.join(gradient)

@@ -1,0 +1,68 @@
+"""The weak priors that let a few marks anchor the log form."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+
+from ..core.storage import Stored
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateSpacePrior(Stored):
+    """What is believed about a company before its books and marks are seen.
+
+    Each belief is a centre and a spread, the standard deviation of a normal prior on the scale named
+    below. Times are in years, so one prior serves any length of period. The defaults suit an established
+    company; they were chosen on listed US ones.
+
+    Parameters
+    ----------
+    volatility, volatility_spread : float
+        The standard deviation of a year's log return. The spread is of its logarithm.
+    half_life, half_life_spread : float
+        The years in which the ratio closes half of a gap to its long-run level. The spread is of its
+        logarithm.
+    book_correlation, book_correlation_spread : float
+        The correlation of the period's return with the surprise in its book growth. The spread is of its
+        inverse hyperbolic tangent. This is what correlates u and v: a return that the books do not show
+        must be in the ratio.
+    long_run_spread : float
+        How far the log of the long-run ratio may lie from that of the anchor.
+    lag_spread : float
+        For ``order`` above one: how far each further partial autocorrelation may lie from zero, as its
+        inverse hyperbolic tangent.
+
+    Examples
+    --------
+    >>> young = StateSpacePrior(volatility=0.6)
+    """
+
+    volatility: float = 0.25
+    volatility_spread: float = 0.2
+    half_life: float = 10.0
+    half_life_spread: float = 0.4
+    book_correlation: float = 0.15
+    book_correlation_spread: float = 0.1
+    long_run_spread: float = 0.6
+    lag_spread: float = 0.15
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            low, high = (-1, 1) if field.name == "book_correlation" else (0, math.inf)
+            if not isinstance(value, Real) or not low < float(value) < high:
+                raise ValueError(f"'{field.name}' must lie strictly between {low} and {high}, not {value}.")
+
+    def __str__(self) -> str:
+        def around(centre: float, spread: float, style: str) -> str:
+            low, high = (centre * math.exp(side * 1.96 * spread) for side in (-1, 1))
+            return f"{centre:{style}} ({low:{style}} to {high:{style}})"
+
+        middle, reach = math.atanh(self.book_correlation), 1.96 * self.book_correlation_spread
+        return (
+            f"volatility {around(self.volatility, self.volatility_spread, '.0%')} a year; "
+            f"half-life of the ratio {around(self.half_life, self.half_life_spread, '.1f')} years; "
+            f"correlation of return and book surprise {self.book_correlation:.2f} "
+            f"({math.tanh(middle - reach):.2f} to {math.tanh(middle + reach):.2f}); "
+            f"long-run ratio {around(1, self.long_run_spread, '.1f')} times the anchor"
+        )
