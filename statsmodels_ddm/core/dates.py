@@ -92,7 +92,7 @@ def infer_periods_per_year(index: pd.Index) -> int | None:
     days = _days_between(index)
     usual = _usual(days)
     if 0.75 <= usual <= 1.25:
-        return 365 if len(np.unique(index.dayofweek)) == 7 else 252
+        return 365 if len(np.unique(index.day_of_week)) == 7 else 252
     if np.mean(days == 28) > 0.75:
         return 13
     return next((count for count, low, high in _SPACINGS if low <= usual <= high), None)

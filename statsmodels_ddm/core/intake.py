@@ -48,7 +48,7 @@ def from_arrays(
     labels = calendar.as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(level))
     if labelled:
         check_labels(labels, name)
-    order = _time_order(labels) if labelled else None
+    order = time_order(labels) if labelled else None
 
     def in_order(values: Any, column: str) -> Any:
         values = align(values, column, labels, name)
@@ -58,7 +58,7 @@ def from_arrays(
     later, columns = dates[1:], {}
     for column, values in _exog_columns(exog):
         columns[column] = np.concatenate([[0.0], as_numbers(_after_first(in_order(values, column)), column, later)])
-    periods = _lag(
+    periods = lag(
         dates if labelled else None,
         (name, in_order(level, name)),
         (dividend_name, None if dividend is None else in_order(dividend, dividend_name)),
@@ -104,12 +104,12 @@ def from_formula(
     """Check and lag a frame that is indexed by date."""
     check_columns(data, dividend=dividend, **{name: name for name in formula.names if name in data.columns})
     check_labels(data.index, formula.left)
-    order = _time_order(data.index)
+    order = time_order(data.index)
     data = data if order is None else data.iloc[order]
     level, name = one_column(formula.evaluate(formula.left, data), formula.left)
     name = name if formula.left.startswith("Q(") else formula.left
     factors = formula.plain_factors(data)
-    periods = _lag(
+    periods = lag(
         data.index,
         (name, align(level, name, data.index, "data")),
         (str(dividend or "dividend"), None if dividend is None else data[dividend]),
@@ -117,7 +117,7 @@ def from_formula(
         missing,
     )
     if dividend is None:
-        periods.findings.extend(_unused_dividends(data))
+        periods.findings.extend(unused_dividends(data))
     covariates, terms = formula.fit(data, factors, periods.rows)
     names = (name, str(dividend or "dividend"))
     return _history(data.index, periods, covariates, Design(terms.names, terms=terms), names, periods_per_year, True)
@@ -143,7 +143,7 @@ def _exog_columns(exog: Any) -> list[tuple[str, Any]]:
     return list(zip(default_names(array.shape[1]), array.T, strict=True))
 
 
-def _time_order(labels: pd.Index) -> np.ndarray | None:
+def time_order(labels: pd.Index) -> np.ndarray | None:
     """The permutation that puts the oldest row first, or None if it is first, or if labels do not tell."""
     if labels.is_monotonic_increasing:
         return None
@@ -151,7 +151,7 @@ def _time_order(labels: pd.Index) -> np.ndarray | None:
     return np.asarray(labels.argsort()) if years or calendar.is_dated(labels) else None
 
 
-def _lag(
+def lag(
     dates: pd.Index | None,
     level: tuple[str, Any],
     dividend: tuple[str, Any],
@@ -197,7 +197,7 @@ def _lag(
                 f"The periods of '{name}' that end on {name_labels(dates[1:][short])} are less than half the "
                 "usual length, yet each counts as one. Remove extra rows, or use to_periods."
             )
-            findings.append(Finding("uneven_periods", message))
+            findings.append(Finding("uneven_periods" if short.sum() > 2 else "short_period", message))
     if unusable.any():
         message = (
             f"missing='drop' left out {unusable.sum()} of {count - 1} periods, those that end on "
@@ -225,7 +225,8 @@ def _not_positive(name: str, values: np.ndarray, labels: pd.Index) -> str:
     )
 
 
-def _unused_dividends(data: pd.DataFrame) -> list[Finding]:
+def unused_dividends(data: pd.DataFrame) -> list[Finding]:
+    """A finding for each column of dividends in the data of a model that was given none."""
     return [
         Finding(
             "dividends_unused",

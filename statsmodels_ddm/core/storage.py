@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 FORMAT_VERSION = 1
 
@@ -62,7 +63,7 @@ def _plain_index(index: pd.Index) -> dict[str, Any]:
         return {_TAG: "periods", "values": index.asi8, "freq": index.freqstr, "name": index.name}
     if isinstance(index, pd.DatetimeIndex):
         zone = index.tz and (getattr(index.tz, "key", None) or getattr(index.tz, "zone", None) or index.tz)
-        freq = index.freqstr if index.freq is not None and index.freqstr == index.inferred_freq else None
+        freq = index.freqstr if index.freq is not None and to_offset(index.freqstr) == index.freq else None
         values = (index.tz_convert(None) if zone else index).to_numpy()
         return {_TAG: "dates", "values": values, "zone": zone, "freq": freq, "name": index.name}
     return {_TAG: "labels", "values": np.asarray(index), "name": index.name}
@@ -97,7 +98,7 @@ def _revived(value: Any) -> Any:
         case "dates":
             dates = pd.DatetimeIndex(value["values"])
             dates = dates.tz_localize("UTC").tz_convert(value["zone"]) if value["zone"] else dates
-            return pd.DatetimeIndex(dates, name=value["name"], **({"freq": "infer"} if value["freq"] else {}))
+            return pd.DatetimeIndex(dates, name=value["name"], freq=value["freq"])
         case "labels":
             return pd.Index(value["values"], name=value["name"])
         case "label":

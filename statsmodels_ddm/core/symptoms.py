@@ -72,16 +72,13 @@ def _splits(history: History, sure_only: bool) -> list[Finding]:
         size, fell = abs(scores[period]) * spread, moves[period] < 0
         ratios = _SPLITS if fell else _SPLITS[1:]
         ratio = ratios[np.abs(np.log(ratios) - size).argmin()]
-        if abs(np.log(ratio) - size) > max(2.5 * spread, 0.03) and ratio < 5:
-            continue
-        around = np.delete(scores[max(period - 2, 0) : period + 3], min(period, 2))
-        calm = np.abs(around).max() < 3
-        clear = np.log(ratio) / spread
+        score, miss = abs(scores[period]), abs(np.log(ratio) - size) / max(spread, 0.015)
+        calm = np.abs(np.delete(scores[max(period - 2, 0) : period + 3], min(period, 2))).max() < 3
         follows = _dividend_follows(history.paid, period, ratio if fell else 1 / ratio)
-        sure = (calm and (follows or (abs(scores[period]) > 6 and clear > 6 and ratio > 1.5))) or abs(
-            scores[period]
-        ) > 15
-        if sure or (not sure_only and calm and clear > 4.5 and ratio > 1.5):
+        fits = ratio >= 5 or miss < (3 if follows else 2)
+        close = abs(np.log(ratio) - size) < 0.13
+        alone = calm and ratio > 1.5 and (score > 6 and (close or ratio > 2) if sure_only else score > 5)
+        if fits and (score > 12 or (calm and follows) or alone):
             kind = f"{ratio:g}-for-1" if fell else f"1-for-{ratio:g}"
             found.append(f"{returns[period]:+.0%} on {name_label(history.index[period])} (like {kind})")
     if not found:
@@ -96,7 +93,11 @@ def _splits(history: History, sure_only: bool) -> list[Finding]:
 def _dividend_follows(paid: np.ndarray, period: int, ratio: float) -> bool:
     before, after = paid[max(period - 4, 0) : period], paid[period + 1 : period + 5]
     before, after = before[before > 0], after[after > 0]
-    return bool(len(before) and len(after) and abs(np.log(before[-1] / after[0] / ratio)) < 0.17)
+    if not (len(before) and len(after)):
+        return False
+    # A dividend that tracks the price falls with any crash, so a small fall counts only after a steady one.
+    steady = ratio != 1.5 or bool((np.diff(before) == 0).any())
+    return steady and abs(np.log(before[-1] / after[0] / ratio)) < 0.17
 
 
 def _dividend_size(history: History, private: bool) -> list[Finding]:
@@ -113,9 +114,9 @@ def _dividend_size(history: History, private: bool) -> list[Finding]:
             "against dollars, or pence against pounds. Put both in one unit."
         )
         return [Finding("dividend_units", message)]
-    if private or not count or count < 2 or paying < 0.9 or yields.min() < 0:
+    if private or not count or count < 2 or paying < 0.75 or yields.min() < 0:
         return []
-    if typical * count > 0.085 or (typical * count > 0.04 and _is_running_total(history.paid)):
+    if typical * count > 0.075 or (typical * count > 0.04 and _is_running_total(history.paid)):
         message = (
             f"'{name}' looks like a year's total in every row: taken as paid each period, it yields "
             f"{typical * count:.1%} a year. If so, give each period only the dividends paid in it. If the yield "

@@ -1,0 +1,69 @@
+"""Data and hand-built regressions that several test files share."""
+
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import statsmodels_ddm as ddm
+
+
+def with_covariates(data, seed=0):
+    rng = np.random.default_rng(seed)
+    sectors = np.resize(["energy", "retail", "banks"], len(data))
+    return data.assign(x=rng.normal(size=len(data)), z=rng.uniform(1, 2, len(data)), sector=sectors)
+
+
+def listed_frame(nobs=80, seed=0, **options):
+    return with_covariates(ddm.simulate.listed(nobs, rng=seed, **options), seed + 1000)
+
+
+def private_frame(nobs=80, seed=0, **options):
+    return with_covariates(ddm.simulate.private(nobs, rng=seed, **options), seed + 1000)
+
+
+def firms(path):
+    table = pd.read_csv(path, parse_dates=["date"])
+    return {ticker: rows.set_index("date") for ticker, rows in table.groupby("ticker")}
+
+
+def codes(results):
+    return [finding.code for finding in results.findings]
+
+
+@contextmanager
+def unwarned():
+    """For data that is doubtful on purpose, where the warning is not what is tested."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ddm.IdentificationWarning)
+        warnings.simplefilter("ignore", ddm.DataWarning)
+        yield
+
+
+class NoRegressors:
+    """A restricted fit in which nothing is left to estimate."""
+
+    def __init__(self, resid, weights=1.0):
+        self.wresid = resid * np.sqrt(weights)
+        self.ssr = self.wresid @ self.wresid
+        self.llf = stats.norm.logpdf(resid, scale=np.sqrt(self.ssr / len(resid) / weights)).sum()
+
+
+def assert_matches_statsmodels(ours, theirs, restricted, restriction):
+    """Compare a fit with statsmodels' free and restricted fits of the hand-built regression."""
+    close = {"rtol": 1e-8, "atol": 1e-12}
+    np.testing.assert_allclose(ours.params, theirs.params, **close)
+    np.testing.assert_allclose(ours.conf_int(), theirs.conf_int(), **close)
+    np.testing.assert_allclose(ours.pvalues, theirs.pvalues, **close)
+    np.testing.assert_allclose(ours.llf, theirs.llf, **close)
+    nobs, table = theirs.nobs, ours.hypothesis_tests(restriction)
+    expected = [
+        theirs.f_test(restriction).fvalue,
+        2 * (theirs.llf - restricted.llf),
+        theirs.wald_test(restriction, use_f=False, scalar=True).statistic * nobs / theirs.df_resid,
+        nobs * (1 - type(theirs.model)(restricted.wresid, theirs.model.wexog).fit().ssr / restricted.ssr),
+    ]
+    np.testing.assert_allclose(table["statistic"], expected, rtol=1e-8, atol=1e-10)
+    np.testing.assert_allclose(table.loc["F", "pvalue"], theirs.f_test(restriction).pvalue, **close)
