@@ -15,6 +15,10 @@ from .inputs import check_choice, check_positive
 from .least_squares import CollinearError, Solution, solve
 
 BOOK_TO_PRICE = "book_to_price"
+NON_PAYER = (
+    "The company pays no dividends, so its price-to-book ratio cannot be estimated: the ratio enters the model "
+    "only through dividends. Give one from peers with price_to_book=."
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import future_labels, name_labels
+from .dates import future_labels, name_label, name_labels
 from .history import History
 from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
 from .tables import critical_value, with_notes
@@ -116,6 +116,24 @@ def roll_forward(start: float, rates: np.ndarray, payouts: np.ndarray, errors: A
         spread = level if proportional else 1.0
         levels[step] = level = (1 + rates[step]) * level - payouts[step] + spread * errors[step]
     return levels
+
+
+def history_frame(name: str, level: np.ndarray, payout: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """A history in which each period pays `payout` times its opening level."""
+    if not (usable := np.isfinite(level) & (level > 0)).all():
+        raise ValueError(
+            f"The simulated {name} is {level[~usable][0]:.3g} on {name_label(index[~usable][0])}. Lower sigma, "
+            "the rate or the number of periods, or use another seed."
+        )
+    return pd.DataFrame({name: level, "dividend": np.append(0.0, payout * level[:-1])}, index)
+
+
+def draw_normal(cov: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Shape (count, n): draws with mean zero from a covariance that may be singular, in any units."""
+    se = np.sqrt(np.maximum(np.diag(cov), 0))
+    units = np.where(se > 0, se, 1.0)
+    roots, axes = np.linalg.eigh(cov / np.outer(units, units))
+    return (rng.standard_normal((count, len(se))) * np.sqrt(np.maximum(roots, 0))) @ axes.T * se
 
 
 @dataclass(frozen=True, eq=False, repr=False)

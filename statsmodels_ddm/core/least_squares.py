@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import chdtrc
 from statsmodels.stats import sandwich_covariance
 
 from .inputs import check_count
@@ -103,3 +104,11 @@ def sandwich(
 def concentrated_loglike(ssr: float, nobs: int) -> float:
     """The Gaussian log-likelihood at the variance that maximises it (eq07, with its 2π term)."""
     return float(-nobs / 2 * (np.log(2 * np.pi * ssr / nobs) + 1)) if ssr > 0 else np.inf
+
+
+def growing_errors_pvalue(squares: np.ndarray, level: np.ndarray) -> float:
+    """Koenker's Breusch-Pagan test of squared residuals against the log of `level`; 1 if they do not grow."""
+    if np.ptp(level) == 0 or np.ptp(squares) == 0:
+        return 1.0
+    correlation = np.corrcoef(squares, np.log(level))[0, 1]
+    return float(chdtrc(1, len(squares) * correlation**2)) if correlation > 0 else 1.0

@@ -9,7 +9,7 @@ from ..core import plotting
 from ..core.dates import name_labels
 from ..core.findings import Finding
 from ..core.history import History
-from ..core.least_squares import CollinearError, solve
+from ..core.least_squares import CollinearError, growing_errors_pvalue, solve
 from ..core.summary import percent
 from ..core.tables import annualized
 
@@ -42,14 +42,9 @@ def describe_rate(rates: np.ndarray, periods_per_year: float | None) -> str:
 
 
 def _growing_errors(results: Any) -> list[Finding]:
-    """Koenker's form of the Breusch-Pagan test, of the squared residuals against the log of the last price."""
     model = results.model
-    squares, size = results.wresid**2, np.log(model.history.previous)
-    if model.equation.proportional or np.ptp(size) == 0 or np.ptp(squares) == 0:
-        return []
-    correlation = np.corrcoef(squares, size)[0, 1]
-    pvalue = stats.chi2.sf(results.nobs * correlation**2, 1)
-    if correlation <= 0 or pvalue >= _LEVEL:
+    pvalue = growing_errors_pvalue(results.wresid**2, model.history.previous)
+    if model.equation.proportional or pvalue >= _LEVEL:
         return []
     other = type(model)(model.history, **model._options | {"variance": "proportional"})
     restriction = results._restriction

@@ -92,10 +92,7 @@ class Estimates(RateResults, LikelihoodModelResults):
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draw σ², and then the coefficients given σ². Shapes (count, n) and (count,)."""
         stretch = np.ones(count) if np.isinf(self._df) else self._df / rng.chisquare(self._df, count)
-        se = np.sqrt(np.maximum(np.diag(self._spread), 0))
-        units = np.where(se > 0, se, 1.0)
-        roots, axes = np.linalg.eigh(self._spread / np.outer(units, units))
-        normal = (rng.standard_normal((count, len(se))) * np.sqrt(np.maximum(roots, 0))) @ axes.T * se
+        normal = forecast.draw_normal(self._spread, count, rng)
         return self.params + normal * np.sqrt(stretch)[:, None], self.scale * stretch
 
     def get_forecast(

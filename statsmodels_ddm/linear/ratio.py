@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.equations import NON_PAYER
 from ..core.findings import Finding, NotApplicableError
 from ..core.forecast import Forecast, value_forecast
 from ..core.inputs import check_positive, check_probability
@@ -16,10 +17,6 @@ from .estimates import Estimates
 WAY_OUT = (
     "Fix the ratio from peers with price_to_book=, or give it a prior with "
     "fit_bayes(Prior.from_beliefs(price_to_book=(low, high)))."
-)
-NON_PAYER = (
-    "The company pays no dividends, so its price-to-book ratio cannot be estimated: the ratio enters the model "
-    "only through dividends. Give one from peers with price_to_book=."
 )
 
 

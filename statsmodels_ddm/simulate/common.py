@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_label
+from ..core.forecast import history_frame as frame
 from ..core.inputs import check_count
+
+__all__ = ["by_period", "dates", "frame"]
 
 # pandas' dates end in 2262, so longer histories are numbered instead.
 _MOST_YEARS = 250
@@ -28,13 +30,3 @@ def by_period(values: Any, name: str, nobs: int) -> np.ndarray:
     if array.shape not in ((), (nobs,)) or not np.isfinite(array).all():
         raise ValueError(f"{name} must be one finite number, or one for each of the {nobs} periods.")
     return np.broadcast_to(array, nobs)
-
-
-def frame(name: str, level: np.ndarray, payout: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    """A history in which each period pays `payout` times its opening level."""
-    if not (usable := np.isfinite(level) & (level > 0)).all():
-        raise ValueError(
-            f"The simulated {name} is {level[~usable][0]:.3g} on {name_label(index[~usable][0])}. Lower sigma, "
-            "the rate or the number of periods, or use another seed."
-        )
-    return pd.DataFrame({name: level, "dividend": np.append(0.0, payout * level[:-1])}, index)
