@@ -9,6 +9,9 @@ from .data.periods import to_periods
 from .linear.listed import DDM
 from .linear.prior import Prior
 from .linear.private import PrivateCompany
+from .regime.listed import MarkovDDM
+from .regime.private import MarkovPrivateCompany
+from .regime.selection import select_regimes
 from .statespace.model import StateSpacePrivateCompany
 from .statespace.prior import StateSpacePrior
 
@@ -16,6 +19,8 @@ __all__ = [
     "DDM",
     "DataWarning",
     "IdentificationWarning",
+    "MarkovDDM",
+    "MarkovPrivateCompany",
     "Prior",
     "PrivateCompany",
     "StateSpacePrior",
@@ -24,6 +29,7 @@ __all__ = [
     "datasets",
     "fit_many",
     "rolling",
+    "select_regimes",
     "simulate",
     "to_periods",
 ]

@@ -1,0 +1,1 @@
+"""The recursions that numba compiles. Import this package only inside the function that needs it."""

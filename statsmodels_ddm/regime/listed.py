@@ -1,0 +1,84 @@
+"""The listed company whose required return switches between regimes: eq38 to eq46."""
+
+from typing import Any
+
+from ..core import intake
+from ..core.equations import listed_equation
+from .base import RegimeModel
+from .results import RegimeResults
+
+
+class MarkovDDMResults(RegimeResults):
+    """The results of `MarkovDDM.fit`.
+
+    The rows of the paper's Table 1 are `regime_returns`, `transition_matrix`, `expected_durations`,
+    `ergodic_probabilities` and `long_run_return`. Read `findings` before quoting any of them.
+    """
+
+    _title = "Regime-Switching Dividend Discount Model Results"
+
+
+class MarkovDDM(RegimeModel):
+    """The required return of a listed company, switching between regimes by a Markov chain.
+
+    The model is ``P_t = (1 + c_t'k(s_t)) P_{t-1} - d_t + u_t`` (eq38). Regime 0 has the highest rate at the
+    mean covariates.
+
+    Parameters
+    ----------
+    price : array_like
+        T + 1 prices, adjusted for splits and not for dividends. Row 0 only opens the first period.
+    dividend : array_like, optional
+        The dividend paid in the period that each row ends.
+    exog : array_like, optional
+        Covariates of the rate, shape (T + 1, n). An intercept is added unless they span one.
+    k_regimes : int
+        N, the number of regimes. One gives the estimate of `DDM`. See `select_regimes`.
+    variance : {"constant", "proportional"}
+        "constant" is the paper's. "proportional" scales the errors with the last price, as real prices need.
+    switching_exog : bool, list of str or list of bool
+        Which covariates have a coefficient for each regime. The intercept always has.
+    switching_variance : bool
+        Give each regime its own variance, no less than 1% of the one they would share.
+    initial : {"estimated", "ergodic"} or array_like
+        The first period's probabilities: the paper's estimated ρ, the chain's long-run ones, or N of your own.
+    missing : {"raise", "drop"}
+        "drop" leaves out each period that needs a missing value. The chain moves on through it.
+    periods_per_year : float, optional
+        Needed to annualise, if the dates do not tell.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.markov_listed(200, rng=1)
+    >>> results = ddm.MarkovDDM(data["price"], data["dividend"], variance="proportional").fit()
+    >>> results.transition_matrix.shape
+    (2, 2)
+    """
+
+    _results_class = MarkovDDMResults
+
+    def __init__(
+        self,
+        price: Any,
+        dividend: Any = None,
+        exog: Any = None,
+        *,
+        k_regimes: int = 2,
+        variance: str = "constant",
+        switching_exog: Any = True,
+        switching_variance: bool = False,
+        initial: Any = "estimated",
+        missing: str = "raise",
+        periods_per_year: float | None = None,
+    ) -> None:
+        history = intake.from_arrays(
+            price, dividend, exog, name="price", missing=missing, periods_per_year=periods_per_year
+        )
+        switches = {"switching_exog": switching_exog, "switching_variance": switching_variance, "initial": initial}
+        super().__init__(listed_equation(history, variance), {"k_regimes": k_regimes, "variance": variance, **switches})
+
+    @property
+    def variance(self) -> str:
+        """How the errors scale: "constant" or "proportional"."""
+        return self._options["variance"]

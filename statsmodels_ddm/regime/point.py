@@ -1,0 +1,42 @@
+"""One set of parameters as a matrix: the form that the search and the kernels share.
+
+A point has shape (N, N + 2 + K). Row j holds regime j's transition probabilities, its first-period
+probability, its variance and its K coefficients. Leading axes, if any, run over starts. The
+accessors return views, so they can be assigned to.
+"""
+
+import numpy as np
+
+#: How the first period's probabilities are found.
+ESTIMATED, ERGODIC, GIVEN = range(3)
+
+#: EM keeps probabilities at or above this, so that it cannot underflow and can leave the boundary again.
+SMALLEST_PROBABILITY = 1e-12
+
+
+def transition(point: np.ndarray) -> np.ndarray:
+    """The paper's P: rows are the regime moved from."""
+    return point[..., : point.shape[-2]]
+
+
+def initial(point: np.ndarray) -> np.ndarray:
+    """The paper's ρ."""
+    return point[..., point.shape[-2]]
+
+
+def variances(point: np.ndarray) -> np.ndarray:
+    """Each regime's error variance."""
+    return point[..., point.shape[-2] + 1]
+
+
+def coefficients(point: np.ndarray) -> np.ndarray:
+    """Each regime's coefficients, in rows."""
+    return point[..., point.shape[-2] + 2 :]
+
+
+def relabel(points: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Renumber the regimes of S points, so that regime j of point s is its former ``order[s, j]``."""
+    which = np.arange(len(points))[:, None]
+    points = points[which, order]
+    transition(points)[:] = points[which, :, order].swapaxes(1, 2)
+    return points

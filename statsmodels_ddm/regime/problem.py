@@ -1,0 +1,172 @@
+"""A switching regression in standard units, ready for EM."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.storage import Stored
+from . import point as pt
+
+#: No variance falls below this share of the one-regime variance, so that an exact fit stays finite.
+_LEAST_VARIANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class RegimeSpec(Stored):
+    """What switches, and how the regimes are numbered.
+
+    Attributes
+    ----------
+    k_regimes : int
+    switching : ndarray of bool
+        Shape (K,): the coefficients that differ between regimes.
+    switching_variance : bool
+    initial : int
+        `point.ESTIMATED`, `point.ERGODIC` or `point.GIVEN`.
+    given : ndarray
+        Shape (N,): the first period's probabilities, where they are given.
+    ranking : ndarray
+        Shape (K,). Regimes are numbered by ``coefficients @ ranking``, highest first.
+    """
+
+    k_regimes: int
+    switching: np.ndarray
+    switching_variance: bool
+    initial: int
+    given: np.ndarray
+    ranking: np.ndarray
+
+    def coefficient_map(self) -> np.ndarray:
+        """Shape (N, K): where each regime's coefficients stand among the distinct ones."""
+        widths = np.where(self.switching, self.k_regimes, 1)
+        return np.cumsum(widths) - widths + np.outer(np.arange(self.k_regimes), self.switching)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The regression after its one-regime fit is taken out and its regressors are made orthonormal.
+
+    The search sees only this, so neither it nor its tolerances depend on the data's units.
+    """
+
+    spec: RegimeSpec
+    y: np.ndarray
+    x: np.ndarray
+    observed: np.ndarray
+    pooled: np.ndarray  #: one-regime coefficients
+    scale: float  #: one-regime error standard deviation
+    rotation: np.ndarray  #: takes coefficients, less `pooled`, to standard units
+    inverse: np.ndarray  #: and back
+    basis: np.ndarray  #: (N, K, M) orthonormal directions in which coefficients may move
+    anchor: np.ndarray  #: (N, K) coefficients that meet every restriction
+    labelled: bool  #: whether renumbering the regimes changes the model
+    floor: float = _LEAST_VARIANCE
+
+    @classmethod
+    def build(
+        cls,
+        y: np.ndarray,
+        x: np.ndarray,
+        observed: np.ndarray,
+        spec: RegimeSpec,
+        restriction: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> "Problem":
+        """Standardise. A `restriction` (R, r) is on the distinct coefficients, and R has full row rank."""
+        y, x = np.where(observed, y, 0.0), np.where(observed[:, None], x, 0.0)
+        root = np.sqrt(observed.sum())
+        q, r = np.linalg.qr(x)
+        signs = np.sign(np.diag(r))
+        q, r = q * signs, r * signs[:, None]
+        projection = q.T @ y
+        resid = y - q @ projection
+        scale = float(np.linalg.norm(resid) / root)
+        rotation = r / (root * scale)
+        inverse = np.linalg.inv(rotation)
+        pooled = inverse @ projection / (root * scale)
+
+        where = spec.coefficient_map()
+        spans = rotation @ np.eye(where.max() + 1)[where]
+        basis, triangle = np.linalg.qr(spans.reshape(where.size, -1))
+        anchor = np.zeros(where.size)
+        if restriction is not None:
+            distinct = np.empty(where.max() + 1)
+            distinct[where] = pooled
+            rows = np.linalg.solve(triangle.T, restriction[0].T)
+            frame, upper = np.linalg.qr(rows, mode="complete")
+            count = rows.shape[1]
+            shortfall = restriction[1] - restriction[0] @ distinct
+            anchor = basis @ frame[:, :count] @ np.linalg.solve(upper[:count].T, shortfall)
+            basis = basis @ frame[:, count:]
+        return cls(
+            spec,
+            resid / scale,
+            np.ascontiguousarray(q * root * observed[:, None]),
+            observed.astype(float),
+            pooled,
+            scale,
+            rotation,
+            inverse,
+            np.ascontiguousarray(basis.reshape(*where.shape, basis.shape[1])),
+            anchor.reshape(where.shape),
+            restriction is not None or (spec.initial == pt.GIVEN and bool(np.ptp(spec.given))),
+        )
+
+    def with_floor(self, variance: float) -> "Problem":
+        """The same problem with no variance below `variance`, given in the data's units."""
+        return replace(self, floor=max(variance / self.scale**2, _LEAST_VARIANCE))
+
+    def with_common_variance(self) -> "Problem":
+        """The same problem with one variance for all regimes."""
+        return replace(self, spec=replace(self.spec, switching_variance=False))
+
+    def standardise(self, points: np.ndarray) -> np.ndarray:
+        """Points in the data's units, in standard ones."""
+        points = points.copy()
+        pt.coefficients(points)[:] = (pt.coefficients(points) - self.pooled) @ self.rotation.T
+        pt.variances(points)[:] /= self.scale**2
+        return points
+
+    def restore(self, points: np.ndarray) -> np.ndarray:
+        """Points in standard units, in the data's."""
+        points = points.copy()
+        pt.coefficients(points)[:] = pt.coefficients(points) @ self.inverse.T + self.pooled
+        pt.variances(points)[:] *= self.scale**2
+        return points
+
+    def restore_llf(self, llf: float) -> float:
+        """A log likelihood in standard units, in the data's."""
+        return float(llf - self.observed.sum() * np.log(self.scale))
+
+    def order(self, points: np.ndarray) -> np.ndarray:
+        """Shape (S, N): each point's regimes from the highest rate to the lowest. Ties stay as they are."""
+        rates = pt.coefficients(points) @ (self.spec.ranking @ self.inverse)
+        size = np.linalg.norm(self.spec.ranking @ self.inverse)
+        return np.argsort(-np.round(rates / size, 9), axis=1, kind="stable")
+
+    def in_order(self, points: np.ndarray) -> np.ndarray:
+        """Shape (S,): whether each point's regimes run from the highest rate to the lowest."""
+        return np.all(self.order(points) == np.arange(self.spec.k_regimes), axis=1)
+
+    def admit(self, points: np.ndarray) -> np.ndarray:
+        """Move points, in place, to the nearest that the model allows."""
+        basis = self.basis.reshape(self.anchor.size, -1)
+        if basis.shape[1] < basis.shape[0]:
+            offsets = (pt.coefficients(points) - self.anchor).reshape(len(points), -1)
+            pt.coefficients(points)[:] = self.anchor + (offsets @ basis @ basis.T).reshape(-1, *self.anchor.shape)
+        if self.spec.initial == pt.GIVEN:
+            pt.initial(points)[:] = self.spec.given
+        np.maximum(pt.variances(points), self.floor, out=pt.variances(points))
+        return points
+
+    def climb(self, points: np.ndarray, steps: int, tolerance: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Take up to `steps` EM steps from each of S points. Returns the new points and their llf."""
+        from .compiled.em import WIDTH, climb
+
+        count = len(points)
+        columns = np.empty((points[0].size, -(-count // WIDTH) * WIDTH))
+        columns[:, :count] = points.reshape(count, -1).T
+        columns[:, count:] = columns[:, :1]
+        llf = np.empty((1, columns.shape[1]))
+        data = self.y, self.x, self.observed, self.basis
+        climb(*data, self.spec.initial, self.spec.switching_variance, self.floor, columns, llf, steps, tolerance)
+        return columns.T[:count].reshape(points.shape), np.where(llf[0, :count] < np.inf, llf[0, :count], -np.inf)

@@ -1,0 +1,479 @@
+"""The results that both regime models share."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.tsa.regime_switching.markov_regression import MarkovRegressionResults
+
+from ..core import hypotheses
+from ..core.findings import Finding, IdentificationWarning, NotApplicableError, warn
+from ..core.forecast import DRAWS, future_of, generator
+from ..core.hypotheses import Restriction
+from ..core.inputs import check_count
+from ..core.results import RateResults
+from ..core.symptoms import data_findings
+from ..core.tables import INTERVAL, interval
+from . import chain, plots, rates, restrictions, stock, summary, symptoms
+from . import point as pt
+from .covariance import Information, project
+from .forecast import RegimeForecast, continue_history, forecast
+from .likelihood import Evaluation
+from .search import MAXITER
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _raw(name: str) -> property:
+    return property(lambda self: getattr(self.smoother_results, name), doc=f"`{name}`, shaped as in statsmodels.")
+
+
+class RegimeResults(RateResults, MarkovRegressionResults):
+    """A regime model at one set of parameters. Everything is computed when it is first asked for.
+
+    Attributes
+    ----------
+    params : Series or ndarray
+        ``p[i->j]``, the coefficients, ``sigma2``, and ``rho`` if it is estimated.
+    mle_retvals : dict
+        Of a fit: `converged`, `iterations`, `starts`, `starts_at_best` and `ordered`.
+    variance_floor : float
+        The least variance that the fit allowed.
+    """
+
+    _kept: ClassVar[tuple[str, ...]] = (
+        *RateResults._kept,
+        *("cov_type", "k_regimes", "mle_retvals", "on_boundary", "variance_floor", "_restriction", "_unseen"),
+    )
+    use_t = False
+    order = 0
+    scale = 1.0
+
+    def __init__(
+        self,
+        model: Any,
+        params: np.ndarray,
+        cov_type: str,
+        restriction: Restriction | None = None,
+        variance_floor: float = 0.0,
+        mle_retvals: dict[str, Any] | None = None,
+    ) -> None:
+        # statsmodels' constructor would run its own filter, and assign to members that are properties here.
+        model._layout.to_point(params)
+        self.model, self.params, self.data = model, params, model.data
+        self.cov_type, self.cov_kwds, self.normalized_cov_params = cov_type, dict[str, Any](), None
+        self._restriction, self.variance_floor, self.mle_retvals = restriction, variance_floor, mle_retvals or {}
+        self.nobs, self.k_regimes, self.k_constant = model.nobs, model.k_regimes, model.k_constant
+        self.k_params = len(params) - len(restriction or ())
+        self.df_resid = self.nobs - self.k_params
+
+    def _recipe(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in ("params", "cov_type", "variance_floor", "mle_retvals")}
+        return options | {"restriction": self._restriction}
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Refused: results do not change. `model.smooth` gives those of other parameters."""
+        raise NotApplicableError("These results cannot be set up again. Use model.smooth(params).")
+
+    # The likelihood
+
+    @cached_property
+    def _point(self) -> np.ndarray:
+        return self.model._layout.to_point(self.params)
+
+    @cached_property
+    def _evaluation(self) -> Evaluation:
+        return Evaluation(self.model._series, self._point)
+
+    @cached_property
+    def llf(self) -> float:  # type: ignore[override]
+        """The log likelihood: of the prices, or of the growth of book value."""
+        return float(self._evaluation.llf_obs.sum()) + self.model.equation.log_jacobian
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion."""
+        return float(-2 * self.llf + 2 * np.log(np.log(self.nobs)) * self.k_params)
+
+    @property
+    def converged(self) -> bool:
+        """Whether a search ended here because nothing gained any more. False at parameters that were given."""
+        return bool(self.mle_retvals.get("converged", False))
+
+    # Covariances
+
+    def _information_under(self, restriction: Restriction | None) -> Information:
+        problem = self.model._restricted_problem(restriction)
+        return Information(self._evaluation, self.model._layout, problem, self.variance_floor)
+
+    @cached_property
+    def _information(self) -> Information:
+        return self._information_under(self._restriction)
+
+    @cached_property
+    def _unseen(self) -> np.ndarray:
+        """The regimes whose transitions were estimated from nothing. An ergodic first period does inform them."""
+        estimated = bool(self.mle_retvals) and self.model._layout.spec.initial != pt.ERGODIC
+        return self._information.unseen & estimated
+
+    @cached_property
+    def on_boundary(self) -> np.ndarray:
+        """Which parameters are a probability of 0 or 1, or a variance at its floor. Their `bse` is NaN."""
+        return self._information.boundary
+
+    def _covariance(self, cov_type: str) -> np.ndarray:
+        cov = self._information.covariance(cov_type)
+        if self._restriction is not None:
+            fixed = ~self._restriction.solutions[1].any(axis=1)
+            cov[fixed] *= 0.0
+            cov[:, fixed] *= 0.0
+        return cov
+
+    @cached_property
+    def cov_params_default(self) -> np.ndarray:  # type: ignore[override]
+        """The covariance of `cov_type`."""
+        return self._covariance(self.cov_type)
+
+    @property
+    def cov_params_approx(self) -> np.ndarray:
+        """The covariance from the Hessian."""
+        return self._covariance("approx")
+
+    @property
+    def cov_params_opg(self) -> np.ndarray:
+        """The covariance from the outer product of scores."""
+        return self._covariance("opg")
+
+    @property
+    def cov_params_robust(self) -> np.ndarray:
+        """The sandwich covariance."""
+        return self._covariance("robust")
+
+    def cov_params(
+        self, r_matrix: Any = None, column: Any = None, scale: Any = None, cov_p: Any = None, other: Any = None
+    ) -> np.ndarray:
+        """The covariance, as in statsmodels. The NaN of a parameter on the boundary does not spread to others."""
+        if r_matrix is None or other is not None or column is not None:
+            return super().cov_params(r_matrix, column, scale, cov_p, other)
+        return project(np.atleast_2d(r_matrix), np.asarray(self.cov_params_default if cov_p is None else cov_p))
+
+    @property
+    def tvalues(self) -> np.ndarray:
+        """Each parameter over its standard error; NaN where it has none, or a restriction fixes it."""
+        return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
+
+    # Regimes by date
+
+    def _probabilities(self, kind: str | None) -> np.ndarray:
+        return self.model._weights(self._evaluation, kind)
+
+    def _labelled(self, kind: str) -> Any:
+        values, history = self._probabilities(kind), self.model.history
+        return pd.DataFrame(values, history.index) if history.is_pandas else values
+
+    @property
+    def predicted_marginal_probabilities(self) -> Any:
+        """Each regime's probability by date, given the periods before: z(t|t-1) of eq41. Shape (T, N)."""
+        return self._labelled("predicted")
+
+    @property
+    def filtered_marginal_probabilities(self) -> Any:
+        """Each regime's probability by date, given the periods up to it: z(t|t) of eq41. Shape (T, N)."""
+        return self._labelled("filtered")
+
+    @property
+    def smoothed_marginal_probabilities(self) -> Any:
+        """Each regime's probability by date, given the whole sample: z(t|T) of eq42. Shape (T, N)."""
+        return self._labelled("smoothed")
+
+    @property
+    def most_likely_path(self) -> Any:
+        """The most likely sequence of regimes (Viterbi's). It need not take each date's likeliest regime."""
+        return self.model.history.by_date(self._evaluation.path()[self.model._series.observed], "regime")
+
+    @cached_property
+    def smoother_results(self) -> Any:
+        """Statsmodels' ``KimSmootherResults``, filled by our recursions."""
+        return stock.raw_results(self.model, self._evaluation)
+
+    @property
+    def filter_results(self) -> Any:
+        """The same as `smoother_results`."""
+        return self.smoother_results
+
+    conditional_loglikelihoods = _raw("conditional_loglikelihoods")
+    joint_loglikelihoods = _raw("joint_loglikelihoods")
+    predicted_joint_probabilities = _raw("predicted_joint_probabilities")
+    filtered_joint_probabilities = _raw("filtered_joint_probabilities")
+    smoothed_joint_probabilities = _raw("smoothed_joint_probabilities")
+
+    # The rows of Table 1
+
+    @property
+    def _regimes(self) -> pd.Index:
+        return pd.RangeIndex(self.k_regimes, name="regime")
+
+    @property
+    def transition_matrix(self) -> pd.DataFrame:
+        """The paper's P (eq39): rows are the regime moved from, and sum to 1."""
+        labels = self._regimes
+        return pd.DataFrame(pt.transition(self._point), labels.rename("from"), labels.rename("to"), copy=True)
+
+    @property
+    def regime_transition(self) -> np.ndarray:
+        """`transition_matrix` as statsmodels holds it: transposed, with shape (N, N, 1)."""
+        return self.model.regime_transition_matrix(self.params)
+
+    @property
+    def initial_probabilities(self) -> pd.Series:
+        """The paper's ρ: the first period's probabilities. In statsmodels they are those of two periods earlier."""
+        return pd.Series(pt.initial(self._point), self._regimes, copy=True)
+
+    @cached_property
+    def _ergodic(self) -> np.ndarray:
+        probabilities = chain.ergodic(pt.transition(self._point))
+        return probabilities * np.nan if self._unseen.any() else probabilities
+
+    @property
+    def ergodic_probabilities(self) -> pd.Series:
+        """The paper's π: each regime's share of the long run. NaN, with a finding, if there is no single one."""
+        return pd.Series(self._ergodic, self._regimes, copy=True)
+
+    @property
+    def expected_durations(self) -> pd.Series:
+        """The paper's τ: the mean length of a stay in each regime, in periods. Infinite if it is never left."""
+        return pd.Series(np.where(self._unseen, np.nan, chain.durations(pt.transition(self._point))), self._regimes)
+
+    def _regime_rates(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each regime's rate at each row of covariates, and its standard error. Shapes (rows, N)."""
+        gradients = rates.rate_gradients(self.model._layout, covariates)
+        return gradients @ self.params, rates.standard_errors(gradients, self.cov_params_default)
+
+    def regime_returns(self, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
+        """Each regime's rate, at the mean covariates.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give ``(1 + k)**n - 1``: the return of a whole year spent in the regime.
+
+        Returns
+        -------
+        DataFrame
+            By regime: `estimate`, `lower` and `upper`. See the finding ``uncertain_regimes``.
+        """
+        table = interval(*self._regime_rates(self.model.sample.mean_covariates[None]), alpha)[0]
+        return pd.DataFrame(self._scaled(table, annualize), self._regimes, INTERVAL)
+
+    def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
+        """At new covariates nothing is known of the regime, so it has its ergodic probabilities."""
+        if np.isnan(self._ergodic).any():
+            return interval(np.full(len(covariates), np.nan), np.nan, alpha)
+        layout = self.model._layout
+        by_regime = rates.rate_gradients(layout, covariates)
+        values = by_regime @ self.params
+        gradients = rates.long_run_gradients(layout, self._point, by_regime, values) * ~self.on_boundary
+        return interval(values @ self._ergodic, rates.standard_errors(gradients, self.cov_params_default), alpha)
+
+    def required_return(
+        self, exog: Any = None, alpha: float = 0.05, annualize: bool = False, probabilities: str = "smoothed"
+    ) -> pd.DataFrame:
+        """The required rate of return by date, averaged over the regimes.
+
+        Parameters
+        ----------
+        exog : array_like, DataFrame or dict, optional
+            New covariates. They have no date, so the result is the long-run rate at each row.
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give ``(1 + k)**n - 1`` for ``n`` periods a year, in place of the rate a period.
+        probabilities : {"smoothed", "filtered", "predicted"}
+            What is known of each date's regime: the whole sample, the past and that date, or the past alone.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper`. The interval by date is for the rate of the regime that held: it
+            takes in both the doubt about which regime that was and the error of each regime's rate.
+        """
+        if exog is not None:
+            return super().required_return(exog, alpha, annualize)
+        history = self.model.history
+        weights = self._probabilities(probabilities)
+        table = rates.mixture_interval(weights, *self._regime_rates(history.covariates), alpha)
+        return pd.DataFrame(self._scaled(table, annualize), history.index, INTERVAL)
+
+    # Tests
+
+    def _refit(
+        self, restriction: Restriction, starts: int | None = None, maxiter: int = MAXITER, rng: Any = None
+    ) -> "RegimeResults":
+        """Search under a restriction, from this fit too, and with its floor so that the two compare."""
+        return self.model._search(restriction, self.cov_type, starts, self._point, maxiter, rng, self.variance_floor)
+
+    def _tests(self, restriction: Restriction) -> pd.DataFrame:
+        return restrictions.four_tests(self, restriction)
+
+    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test each row of a hypothesis, as in statsmodels. Warns if a row makes two regimes the same."""
+        outcome = super().t_test(r_matrix, *args, **kwargs)
+        rows = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
+        for weights, value in zip(rows.coefs, rows.constants, strict=True):
+            if weights.any() and restrictions.merges_regimes(Restriction(weights[None], value), self.model._layout):
+                warn(restrictions.NOT_REGULAR, IdentificationWarning)
+        return outcome
+
+    def wald_test(self, r_matrix: Any, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
+        """A joint Wald test, as in statsmodels. Refuses a hypothesis that makes two regimes the same."""
+        restriction = hypotheses.parse(r_matrix, self._names)
+        restrictions.check_regular(restriction, self.model._layout)
+        if np.isnan(self.cov_params(restriction.matrix)).any():
+            raise NotApplicableError("The hypothesis involves a parameter with no standard error. See the summary.")
+        return super().wald_test(r_matrix, *args, scalar=scalar, **kwargs)
+
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """Refused: a term has coefficients in each regime. Name them in `hypothesis_tests`."""
+        raise NotApplicableError("A term has coefficients in each regime: use hypothesis_tests('x[0] = 0, x[1] = 0').")
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Refused: a level has a coefficient in each regime. Name the pair in `t_test`."""
+        raise NotApplicableError("A level has a coefficient in each regime. Name the pair to compare in t_test.")
+
+    # Predictions
+
+    def predict(
+        self, start: Any = None, end: Any = None, probabilities: str | None = None, conditional: bool = False
+    ) -> Any:
+        """The expected price, or growth of book value, within the sample.
+
+        Parameters
+        ----------
+        start, end : int or label, optional
+            The first and last period, by position or date.
+        probabilities : {"smoothed", "filtered", "predicted"}, optional
+            The regimes' weights. As in statsmodels the default is "smoothed", which has seen the outcome: only
+            "predicted" gives a forecast one period ahead.
+        conditional : bool
+            Give a column for each regime, not their average.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+        """
+        return self.model.predict(self.params, start, end, probabilities, conditional)
+
+    @property
+    def fittedvalues(self) -> np.ndarray:
+        """`predict` with smoothed probabilities, as in statsmodels."""
+        return np.asarray(self.predict())
+
+    @property
+    def resid(self) -> np.ndarray:
+        """The price, or growth of book value, less `fittedvalues`."""
+        return self.model.equation.endog - self.fittedvalues
+
+    def get_forecast(
+        self, steps: int = 1, dividend: Any = None, exog: Any = None, *, draws: int = DRAWS, rng: Any = None
+    ) -> RegimeForecast:
+        """Forecast the regimes, the rate, and the price or book value.
+
+        The mean is exact at the estimates. The intervals come from simulated paths, and hold the future
+        regimes, the future errors and the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        steps : int
+            The number of periods ahead.
+        dividend : float or array_like, optional
+            Each period's dividend. By default those of the last year repeat.
+        exog : array_like, DataFrame or dict, optional
+            Each period's covariates, if the model has any.
+        draws : int
+            The number of simulated paths.
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed, so that the forecast repeats.
+
+        Returns
+        -------
+        RegimeForecast
+            With `predicted_mean`, `se_mean`, `conf_int`, `summary_frame`, `regime_probabilities` and
+            `required_return`. For a private company its `value` is the forecast of the company's value.
+        """
+        check_count("draws", draws, least=100)
+        return forecast(self, future_of(self.model.history, steps, dividend, exog), draws, generator(rng))
+
+    def forecast(self, steps: int = 1, dividend: Any = None, exog: Any = None) -> Any:
+        """The `predicted_mean` of `get_forecast`."""
+        return self.get_forecast(steps, dividend, exog, draws=100).predicted_mean
+
+    def simulate(self, steps: int | None = None, exog: Any = None, *, payout: Any = None, rng: Any = None) -> Any:
+        """Draw one history from the estimates, carrying on from the end of the sample.
+
+        Parameters
+        ----------
+        steps : int, optional
+            The number of periods. By default as many as the sample, with its covariates over again.
+        exog : array_like, DataFrame or dict, optional
+            Each period's covariates.
+        payout : float or array_like, optional
+            Each period's dividend as a fraction of its opening level. By default the sample's, over again.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            ``steps + 1`` rows, the first being the sample's last: the level, `dividend` and `regime`.
+
+        Raises
+        ------
+        ValueError
+            If the level falls to zero or below, as normal errors allow.
+        """
+        return continue_history(self, steps, exog, payout, np.random.default_rng(rng))
+
+    # What the user reads
+
+    def _alarms(self) -> list[Finding]:
+        return symptoms.alarms(self)
+
+    def _find(self) -> list[Finding]:
+        about_data = data_findings(self.model.history, self.model.equation.private)
+        return symptoms.not_converged(self) + self._alarms() + symptoms.cautions(self) + about_data
+
+    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        return summary.facts(self, *super()._facts())
+
+    def _tables(self, alpha: float) -> list[Any]:
+        return summary.tables(self, alpha)
+
+    def _notes(self) -> list[str]:
+        return summary.notes(self) + super()._notes()
+
+    def _returns(self) -> pd.Series:
+        """What `plot_regimes` sets beside the regimes' rates."""
+        return pd.Series(self.model.history.returns, self.model.history.index, name="Return a period")
+
+    def plot_regimes(self, probabilities: str = "smoothed", figsize: tuple[float, float] | None = None) -> "Figure":
+        """Plot the returns above the probability of each regime: the paper's Figure 1.
+
+        Parameters
+        ----------
+        probabilities : {"smoothed", "filtered", "predicted"}
+            The paper plots the filtered ones.
+        figsize : tuple, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        history, weights = self.model.history, self._probabilities(probabilities)
+        by_regime = self._regime_rates(history.covariates)[0]
+        return plots.plot_regimes(self._returns(), weights, by_regime, probabilities, history.periods, figsize)
