@@ -128,6 +128,9 @@ def on_one_basis(
     `separate` holds dividends from another file. `is_share` says that the file names a firm, not an index.
     """
     paid = frame["dividend"] if columns.dividend else separate
+    if columns.dividend and frame["dividend"].isna().all():
+        log.note(f"'{columns.dividend}' is empty.")
+        paid = None
     adjustment = _adjustment(frame, columns, log) if "price" in frame and not adjusted else None
     ratios = _splits(frame, paid, columns, adjustment, log)
     if (ratios != 1).any():
@@ -143,9 +146,7 @@ def on_one_basis(
     if adjustment and (adjustment.moves.any() or (paid is None and adjustment.unseen_yield)):
         price = frame["price"].dropna()
         listed = None if paid is None else _by_row(paid, price.index)
-        log.note(
-            f"'{columns.price}' is taken to be the traded price, since '{adjustment.name}' differs from it."
-        )
+        log.note(f"'{columns.price}' is taken to be the traded price, since '{adjustment.name}' differs from it.")
         found = payouts(price, listed, adjustment, log)
         if paid is not None:
             cutoffs = closing_dates(price.index)

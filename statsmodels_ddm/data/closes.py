@@ -81,7 +81,8 @@ def _odds_of_a_drop(price: pd.Series, paid: np.ndarray) -> float:
     if days_apart(price.index) > DAILY_DAYS or not change.std():
         return 0.0
     change = change - change.mean()
-    return float((change**2 - (change + share) ** 2).sum() / (2 * change.var()))
+    variance = pd.Series(change**2).rolling(61, min_periods=1, center=True).mean()
+    return float(((change**2 - (change + share) ** 2) / (2 * variance)).sum())
 
 
 def looks_adjusted(price: pd.Series) -> bool:
@@ -113,7 +114,7 @@ def is_adjusted(price: pd.Series, paid: np.ndarray, name: str, source: str, log:
         log.doubt(f"{verdict} on ex-dividend days. {_OVERRIDE.format(odds > 0)}")
         return odds < 0
     if _on_a_grid(before):
-        if odds < -7 and source != "own" and _in_cents(values):
+        if odds < -4 and source != "own" and _in_cents(values):
             log.doubt(f"{traded}, but it does not fall on ex-dividend days. {_OVERRIDE.format(True)}")
         else:
             log.note(f"{traded}: it moves in whole ticks before the last dividend.")
@@ -130,9 +131,7 @@ def is_adjusted(price: pd.Series, paid: np.ndarray, name: str, source: str, log:
     if (source == "own" and not from_yahoo) or odds >= 5:
         log.note(f"{traded}: nothing shows that it is adjusted.")
     else:
-        log.doubt(
-            f"{traded}, though it is off the cent grid, as an adjusted close is. {_OVERRIDE.format(True)}"
-        )
+        log.doubt(f"{traded}, though it is off the cent grid, as an adjusted close is. {_OVERRIDE.format(True)}")
     return False
 
 

@@ -52,12 +52,9 @@ def _source(table: Table, price: str | None) -> str:
 def _no_level(table: Table, dividend: str | None) -> ValueError:
     advice = "Name one with price= or book=."
     if dividend:
-        advice = (
-            "If it lists dividends alone, read the file of prices and pass this one as dividends=. " + advice
-        )
+        advice = "If it lists dividends alone, read the file of prices and pass this one as dividends=. " + advice
     return ValueError(
-        f"{table.path.name} has no column of prices or book values: it has {list_columns(table.columns)}. "
-        f"{advice}"
+        f"{table.path.name} has no column of prices or book values: it has {list_columns(table.columns)}. {advice}"
     )
 
 

@@ -43,7 +43,7 @@ _FORMS = [
     for form in (
         r"(?P<year>\d{4})_(?P<month>\d\d?)_(?P<day>\d\d?)\.?",
         r"(?P<first>\d\d?)_(?P<second>\d\d?)_(?P<year>\d{4}|\d\d)",
-        r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
+        r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?(?:[.,]0+)?",
         r"(?P<year>\d{4})[-/m](?P<month>\d\d?)",
         r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
         r"(?P<year>\d{4}) ?[年년] ?(?P<month>\d\d?) ?[月월] ?(?:(?P<day>\d\d?) ?[日일])?",
@@ -65,7 +65,8 @@ class _Reading(NamedTuple):
     year_first: datetime.date | None = None
     # What the record of decisions says of this form.
     remark: str = ""
-    timed: bool = False
+    # The time of day, unless it is midnight.
+    clock: str = ""
 
 
 def _date(year: int, month: int, day: int | None) -> datetime.date | None:
@@ -91,7 +92,7 @@ def _from_count(text: str) -> _Reading:
         return _Reading(date, date, remark="Dates are read as a spreadsheet's count of days from 1900.")
     if match := re.fullmatch(r"([12]?\d{9})(\d{3})?", text):
         date = _UNIX_ZERO + datetime.timedelta(seconds=int(match[1]))
-        return _Reading(date, date, remark="Dates are read as Unix time, in UTC.", timed=True)
+        return _Reading(date, date, remark="Dates are read as Unix time, in UTC.", clock="unix")
     return _Reading()
 
 
@@ -100,12 +101,10 @@ def _read(cell: Cell, counts: bool) -> _Reading:
     if len(text) > 64:
         return _Reading()
     if not text.isascii():
-        text = unicodedata.normalize(
-            "NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-        )
-    timed = False
+        text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)))
+    clock = ""
     if time := _TIME.search(text):
-        text, timed = text[: time.start()], bool(time["clock"].strip("0:.,"))
+        text, clock = text[: time.start()], time["clock"] if time["clock"].strip("0:.,") else ""
     text = _FILLER.sub("", text).strip()
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
@@ -116,7 +115,7 @@ def _read(cell: Cell, counts: bool) -> _Reading:
     if "first" in parts:
         first, second = int(parts["first"]), int(parts["second"])
         turned = _date(_full_year(parts["first"]), second, int(parts["year"])) if short else None
-        return _Reading(_date(year, second, first), _date(year, first, second), turned, remark, timed)
+        return _Reading(_date(year, second, first), _date(year, first, second), turned, remark, clock)
     if "name" in parts:
         month = next((n for n, name in enumerate(_MONTHS, 1) if name.fullmatch(parts["name"])), 0)
     else:
@@ -124,7 +123,7 @@ def _read(cell: Cell, counts: bool) -> _Reading:
     if "day" not in parts:
         remark = f"A year, quarter or month is dated on its last calendar day. {remark}".strip()
     date = _date(year, month, int(parts["day"]) if "day" in parts else None)
-    return _Reading(date, date, None, remark, timed)
+    return _Reading(date, date, None, remark, clock)
 
 
 def is_date(cell: Cell, counts: bool = False) -> bool:
@@ -162,8 +161,12 @@ def read_dates(cells: np.ndarray, name: str, dayfirst: bool | None, log: Decisio
         )
     for remark in dict.fromkeys(reading.remark for reading in readings if reading.remark):
         log.note(remark)
-    if any(reading.timed for reading in readings):
+    clocks = np.array([reading.clock for reading in readings], dtype=str)
+    if (clocks != "").any():
         log.note("Times of day and time zones are left out: each row keeps its calendar day.")
+        if (clocks == "").mean() > 0.5 and (early := np.isin(clocks, ["23:00", "23:00:00"])).any():
+            log.note("Among dates at midnight, 23:00 is the next midnight, shifted by daylight saving.")
+            dates += pd.to_timedelta(early.astype(int), unit="D")
         days = dates.day_of_week
         if len(dates) > 9 and set(days.dropna()) == {6, 0, 1, 2, 3}:
             log.doubt(

@@ -63,8 +63,7 @@ def check_cells(count: int) -> None:
     """Refuse a table that would fill the memory, however small its file."""
     if count > MAX_CELLS:
         raise ValueError(
-            f"The table has more than the limit of {MAX_CELLS:,} cells. Save only the rows and columns that "
-            "you need."
+            f"The table has more than the limit of {MAX_CELLS:,} cells. Save only the rows and columns that you need."
         )
 
 
@@ -119,8 +118,9 @@ def text_rows(data: bytes, encoding: str | None, log: Decisions) -> tuple[Iterat
         text = data.decode(name, errors="replace" if name == "cp1252" else "strict")
     except (UnicodeError, LookupError) as error:
         raise ValueError(f"The file cannot be read as {name}: {error}. Pass another encoding=.") from error
-    if "\0" in text.rstrip("\0"):
+    if re.search("[\x01-\x08\x0e-\x19]", text[:2000]) and "\0" in text[:2000]:
         raise ValueError("The file is neither text nor an xlsx workbook. Save the table as CSV or xlsx.")
+    # Byte-order marks of joined files, invisible marks, and padding.
     text = re.sub("[\ufeff\u200b\u200e\u200f\x1a\0]", "", text)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
     separator = _separator(list(itertools.islice(filter(str.strip, lines), HEAD_ROWS)))

@@ -37,9 +37,7 @@ def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | No
     if len(chosen) == 1:
         return firms[chosen[0]], known[chosen[0]][-1] if known[chosen[0]] else None
     if ticker is not None and chosen:
-        raise ValueError(
-            f"{ticker!r} has several '{firm_column}': {name_labels(chosen)}. Pass one as ticker=."
-        )
+        raise ValueError(f"{ticker!r} has several '{firm_column}': {name_labels(chosen)}. Pass one as ticker=.")
     held = name_labels([(known[firm] or [firm])[-1] for firm in firms], limit=12)
     if ticker is None:
         raise ValueError(f"{table.path.name} holds {len(firms)} firms: {held}. Choose one with ticker=.")

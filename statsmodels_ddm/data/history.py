@@ -36,9 +36,7 @@ class _Plan:
         check_switch(self.adjusted, "adjusted")
         self.kept = {name: self.table.guess(name) for name in self.columns.keep}
 
-    def history(
-        self, rows: np.ndarray, label: str | None, separate: pd.Series | None, log: Decisions
-    ) -> pd.DataFrame:
+    def history(self, rows: np.ndarray, label: str | None, separate: pd.Series | None, log: Decisions) -> pd.DataFrame:
         """One firm's periods."""
         records = firm_records(self.table, rows, self.columns, log)
         is_share = label is not None and not label.startswith("^")
@@ -47,7 +45,7 @@ class _Plan:
         kept = {name: values[records["row"].to_numpy()] for name, values in self.kept.items()}
         frame = one_row_per_period(records[levels].assign(**kept), payouts.paid, self.code, log)
         frame["dividend"] += payouts.growth_in_kind(records[levels[0]], frame[levels[0]], log)
-        if not frame.index.isin(records.index).all() or len(frame) < len(records) - 2:
+        if not frame.index.equals(records.loc[frame.index[0] : frame.index[-1]].index):
             log.note(f"Each period of freq={self.code!r} has its last values, and the sum of its dividends.")
         elif self.code is not None:
             count = infer_periods_per_year(frame.index)

@@ -51,7 +51,7 @@ def _is_header(cells: list[Cell]) -> bool:
 
 def _is_caption(cell: Cell) -> bool:
     """Words, or a unit such as £000."""
-    return not _is_value(cell) or bool(re.fullmatch(r"\D*000", as_text(cell)))
+    return not _is_value(cell) or bool(re.fullmatch(r"\D+000", as_text(cell)))
 
 
 def _dates_across(head: list[Row]) -> int | None:
@@ -90,6 +90,8 @@ def _header_position(head: list[Row]) -> int:
                 named = [n for n in above if _names_date(head[n][1])]
                 if named or wide:
                     return max(named[::-1] or wide[:-4:-1], key=lambda n: len(_filled(head[n][1])))
+    if len(head) < 2:
+        raise ValueError(f"No table was found: the file {'has one row only' if head else 'is empty'}.")
     raise ValueError(
         "No table was found: the file needs a row of column names, such as date, price and dividend, with "
         f"rows of values under it, within its first {HEAD_ROWS} rows."
@@ -97,13 +99,20 @@ def _header_position(head: list[Row]) -> int:
 
 
 def _two_levels(head: list[Row]) -> tuple[int, list[Cell], list[Cell]] | None:
-    """The position of the last row of yfinance's header, and each column's field and ticker."""
+    """The position of the last row of yfinance's header, and each column's field and ticker.
+
+    A column that belongs to no one ticker, such as the date, has an empty ticker.
+    """
     for position in range(2, min(len(head), 12)):
         upper, lower, last = (cells for _, cells in head[position - 2 : position + 1])
-        if len(_filled(last)) == 1 and _names_date(last[:1]) and len(upper) == len(lower) > 1:
-            for fields, tickers in ((upper, lower), (lower, upper)):
-                if names.find(map(as_text, fields[1:]), names.PRICE + names.ADJUSTED) and all(tickers[1:]):
-                    return position, [last[0], *fields[1:]], tickers[1:]
+        if not _names_date(last) or any(map(_is_value, last)):
+            continue
+        for fields, tickers in ((upper, lower), (lower, upper)):
+            columns = list(itertools.zip_longest(fields, tickers, last, fillvalue=""))
+            below = [as_text(field) for field, ticker, own in columns if ticker != "" and own == ""]
+            if names.find(below, names.PRICE + names.ADJUSTED):
+                header = [own or field for field, _, own in columns]
+                return position, header, ["" if own else ticker for _, ticker, own in columns]
     return None
 
 
@@ -145,8 +154,8 @@ def _body(rows: Iterator[Row], header: list[Cell], ragged: bool, log: Decisions)
 def _by_ticker(cells: pd.DataFrame, fields: list[Cell], tickers: list[Cell]) -> pd.DataFrame:
     """Put each ticker's columns under those of the one before."""
     parts = []
-    for ticker in dict.fromkeys(tickers):
-        own = [0, *(position for position, each in enumerate(tickers, 1) if each == ticker)]
+    for ticker in dict.fromkeys(_filled(tickers)):
+        own = [position for position, each in enumerate(tickers) if each in (ticker, "")]
         part = cells.iloc[:, own].set_axis(_unique([fields[position] for position in own]), axis=1)
         parts.append(part.assign(Ticker=as_text(ticker)).astype(object))
     joined = pd.concat(parts)
@@ -180,11 +189,9 @@ def _without_notes(cells: pd.DataFrame, date: str | None, log: Decisions) -> pd.
     for position in np.flatnonzero(~dated):
         filled = [as_text(cell) for cell in _filled(values[position])]
         label = as_text(cells[date].iloc[position]) if date else ""
-        if not any(map(_is_value, filled)):
+        if all(map(_is_caption, filled)):
             mistyped = re.fullmatch(r"[\d\W]*\d[\d\W]*", label)
-            another_table = (
-                len(filled) > 1 and _names_date(list(filled)) and not set(filled) <= set(cells.columns)
-            )
+            another_table = len(filled) > 1 and _names_date(list(filled)) and not set(filled) <= set(cells.columns)
             keep[position] = first < position < last and bool(mistyped or another_table)
         elif position > last and _SUMMARY.match(filled[0]):
             keep[position] = False
@@ -225,9 +232,12 @@ def find_table(
         log.note(f"The header is on line {head[position][0]}. The lines above it are left out.")
     body = head[position + 1 :]
     cells = _body(itertools.chain(body, rows), header, ragged, log)
-    cells = cells[[name for name, cell in zip(cells, header, strict=True) if cell != "" or any(cells[name])]]
+    if levels:
+        cells = _by_ticker(cells, *levels[1:])
+    unnamed = [name for name in cells if re.fullmatch(r"column \d+", name)]
+    cells = cells.drop(columns=[name for name in unnamed if not _filled(cells[name])])
     date = _date_column(cells, usual_dates) if date is None else column_named(cells.columns, date, "date")
     cells = _without_notes(cells, date, log)
     if cells.empty:
         raise ValueError(f"The file has the columns {list_columns(cells.columns)}, and no rows.")
-    return (_by_ticker(cells, *levels[1:]) if levels else cells), date
+    return cells, date

@@ -60,9 +60,7 @@ SHARES = "cshoq csho sharesoutstanding shares".split()
 DIVIDEND_PER_SHARE = "dividendpershare dividendspershare dps dvpsxq dvpsxm dvpsxf dvpspq".split()
 YEAR_TO_DATE = ["dvy"]
 TOTAL_DIVIDEND = [*"dividendspaid cashdividendspaid totaldividends dvc dvt dv".split(), *YEAR_TO_DATE]
-TRAILING = (
-    "dividend12m dividends12m dividendttm dividendsttm ttmdividend annualdividend trailingdividend".split()
-)
+TRAILING = "dividend12m dividends12m dividendttm dividendsttm ttmdividend annualdividend trailingdividend".split()
 DIVIDEND = [
     *"dividend dividends dividendamount divamt divcash cashdividend cashdividends exdividend div".split(),
     *"divs".split(),
@@ -78,13 +76,17 @@ CAPITAL_GAINS = ["capitalgains"]
 SPLIT = "stocksplits splitcoefficient splitfactor splitratio splits split".split()
 CUMULATIVE_SPLIT = "cfacpr ajexq ajexm ajexdi ajex".split()
 
+# The tooltips in a table copied from Yahoo's page, and an adjustment for splits alone.
+_NOT_ABOUT_DIVIDENDS = re.compile(
+    r"(?<=close) ?(adjusted )?close price adjusted for.*|\((?![^()]*div)[^()]*split[^()]*\)"
+)
 _ASIDE = re.compile(r"\((?:[^()]*)\)|\[[^\[\]]*\]|^\d\. |[\s,_](?:in )?(?:usd|eur|gbp|chf|jpy|cad|aud)$")
 
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A name without its case, accents, punctuation or unit. An aside that changes its meaning is kept."""
-    text = unicodedata.normalize("NFKD", name.casefold())
+    text = _NOT_ABOUT_DIVIDENDS.sub("", unicodedata.normalize("NFKD", name.casefold()))
     text = _ASIDE.sub(lambda aside: "".join(re.findall(r"\badj|ttm|12m|per share|yield|%", aside[0])), text)
     return "".join(filter(str.isalnum, text.replace("%", "pct")))
 

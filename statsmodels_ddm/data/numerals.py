@@ -31,12 +31,13 @@ _CURRENCY = (
     r"(?:[A-Z]{1,2})?[$¢-¥\u20a0-\u20c0]|zł|Kč|kr\.?|Fr\.|Rs\.?|Ft|円|元|USD|EUR|GB[PXp]|JPY|CHF|CAD|AUD|NZD|CNY"
     r"|RMB|HKD|SGD|INR|KRW|TWD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|MNT"
 )
+_WHOLE = re.compile(r"[0-9]{1,30}")
 _UNIT = re.compile(_CURRENCY)
 _NUMBER = re.compile(
     r"(?P<before>[-+(]?) *(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:[eE](?P<power>[-+]?\d{1,3}))? *"
     r"(?P<scale>%|[kKMB]|Dividend)? *(?P<after>[-)]?)"
 )
-_PLAIN_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_PLAIN_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’０１２３４５６７８９．，－", "--   '0123456789.,-")
 _POWERS = {"%": -2, "k": 3, "K": 3, "M": 6, "B": 9}
 # By decimal mark. Groups of two are the Indian lakh and crore.
 _DIGITS = {
@@ -60,9 +61,11 @@ def _read(cell: Cell) -> tuple[float, float, str]:
     """One cell's value with a decimal point, its value with a decimal comma, and its unit."""
     if not isinstance(cell, str):
         return cell, cell, ""
+    if _WHOLE.fullmatch(cell):
+        return float(cell), float(cell), ""
     unit = _UNIT.search(cell)
     text = (cell.replace(unit[0], "", 1) if unit else cell).translate(_PLAIN_SIGNS).strip()
-    if text.lower() in MISSING:
+    if text.lower() in MISSING and (text or not cell.isalpha()):
         return math.nan, math.nan, ""
     match = _NUMBER.fullmatch(text) if len(text) < 64 else None
     signs = match["before"] + match["after"] if match else None
@@ -98,9 +101,10 @@ def read_numerals(cells: np.ndarray) -> Numerals:
         plain = np.where(distinct == "", np.nan, distinct).astype(float)
     except ValueError:
         plain = None
-    if plain is not None and _shows_point(distinct):
-        values = plain[codes]
-        return Numerals(values, values, ".", frozenset())
+    if plain is not None:
+        whole = not any(isinstance(cell, str) and "." in cell for cell in distinct)
+        if whole or _shows_point(distinct):
+            return Numerals(plain[codes], plain[codes], None if whole else ".", frozenset())
     readings = [_read(cell) for cell in distinct]
     point, comma = (np.array([reading[side] for reading in readings], dtype=float)[codes] for side in (0, 1))
     lead = np.isfinite(point).sum() - np.isfinite(comma).sum()
@@ -121,6 +125,4 @@ def rounding_error(values: np.ndarray) -> np.ndarray:
     def magnitude(numbers: np.ndarray) -> np.ndarray:
         return 10.0 ** np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
 
-    return 0.5 * np.maximum(
-        10.0 ** -places(size), magnitude(values) * 10.0 ** -places(size / magnitude(size))
-    )
+    return 0.5 * np.maximum(10.0 ** -places(size), magnitude(values) * 10.0 ** -places(size / magnitude(size)))

@@ -84,7 +84,7 @@ class Adjustment:
         """What the steps that are lost in rounding add up to in a year, or zero if it is slight."""
         years = max((self.step.index[-1] - self.step.index[0]).days / DAYS_PER_YEAR, 1.0)
         total = float(np.log(self.step[~self.moves]).sum())
-        return total / years if abs(total) > max(0.002 * years, self.noise.median()) else 0.0
+        return total / years if abs(total) > max(0.001 * years, self.noise.median()) else 0.0
 
     @property
     def fits(self) -> bool:
@@ -130,7 +130,7 @@ def _reconciled(
     name = adjustment.name
     # A dividend is reinvested at a price that the rows may not show: allow for the move within the row.
     swing = np.abs(np.log(price / price.shift())).fillna(0.0)
-    differs = (implied - listed).abs() > listed.abs() * (0.2 + swing) + adjustment.noise * price
+    differs = (implied - listed).abs() > listed.abs() * (0.2 + swing) + 2 * adjustment.noise * price
     unseen, unlisted = differs & (implied == 0), differs & (listed == 0)
     paid = listed.mask(differs & ~unseen, implied)
     one_row = 1.2 * days_apart(price.index) + 3
@@ -143,13 +143,9 @@ def _reconciled(
             twin = open_rows.pop(twins[np.argmin(np.abs(days[twins]))])
             paid.iloc[twin], paid.iloc[row] = listed.iloc[row], 0.0
             unseen.iloc[row] = differs.iloc[row] = differs.iloc[twin] = False
-            log.note(
-                f"Dividends listed on another date are moved to the ex-dividend date that '{name}' shows."
-            )
+            log.note(f"Dividends listed on another date are moved to the ex-dividend date that '{name}' shows.")
     if unseen.any():
-        log.doubt(
-            f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}."
-        )
+        log.doubt(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
     extra = (implied - listed)[differs & ~unseen]
     if (extra > 0).any():
         log.doubt(

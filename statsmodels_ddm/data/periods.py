@@ -164,9 +164,7 @@ def one_row_per_period(
     dividend = dividend[dividend != 0]
     inside = (dividend.index > opening) & (dividend.index <= cutoffs[-1])
     if not inside.all():
-        log.note(
-            f"Dividends dated outside the periods kept are left out: {name_labels(dividend.index[~inside])}."
-        )
+        log.note(f"Dividends dated outside the periods kept are left out: {name_labels(dividend.index[~inside])}.")
     frame.insert(1, "dividend", sum_up_to(cutoffs, dividend[inside]))
     return frame.rename_axis("date")
 

@@ -61,17 +61,13 @@ def _per_period(frame: pd.DataFrame, name: str, log: Decisions) -> pd.Series:
     if names.is_one_of(name, names.TRAILING):
         count = infer_periods_per_year(frame.index)
         if count is None:
-            raise ValueError(
-                f"'{name}' is a year's total, and the rows are too uneven to share it among them."
-            )
+            raise ValueError(f"'{name}' is a year's total, and the rows are too uneven to share it among them.")
         if count > 1:
             log.doubt(f"'{name}' is taken to be a year's total, so each row gets 1/{count} of it.")
         return paid / count
     if names.is_one_of(name, names.YEAR_TO_DATE):
         if "quarter" not in frame:
-            raise ValueError(
-                f"'{name}' is a total for the fiscal year to date. Add the column 'fqtr' or 'fyr'."
-            )
+            raise ValueError(f"'{name}' is a total for the fiscal year to date. Add the column 'fqtr' or 'fyr'.")
         log.note(f"'{name}' is a total for the fiscal year to date, so each quarter gets its increase.")
         return paid.where(frame["quarter"] == 1, paid.diff().where(frame["quarter"].diff() == 1))
     return paid
@@ -123,7 +119,10 @@ def _check_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.D
         log.note(f"{message}, and is left out.")
     first, last = np.flatnonzero(frame[levels].notna().any(axis=1))[[0, -1]]
     if len(outside := frame.index.delete(slice(first, last + 1))):
-        log.note(f"Blank rows at the start or the end are left out: {name_labels(outside)}.")
+        unpriced = "dividend" in frame and frame["dividend"].iloc[last + 1 :].fillna(0.0).any()
+        (log.doubt if unpriced else log.note)(
+            f"Rows with no price or book value at the start or the end are left out: {name_labels(outside)}."
+        )
     return frame.iloc[first : last + 1].drop(columns=empty)
 
 
@@ -155,8 +154,5 @@ def firm_records(table: Table, rows: np.ndarray, columns: Columns, log: Decision
     frame = _check_levels(frame, columns, log)
     gaps = periods_spanned(relative_steps(frame.index)) > 1
     if gaps.any():
-        log.doubt(
-            f"Rows are missing before {name_labels(frame.index[1:][gaps])}, and any dividend in them may "
-            "be too."
-        )
+        log.doubt(f"Rows are missing before {name_labels(frame.index[1:][gaps])}, and any dividend in them may be too.")
     return frame

@@ -7,9 +7,7 @@ from ..core.dates import name_label, name_labels
 from .decisions import Decisions
 from .periods import DAILY_DAYS, MONTHLY_DAYS, days_apart
 
-_FORWARD = np.array(
-    [5 / 4, 4 / 3, 3 / 2, 5 / 3, 5 / 2, *range(2, 21), 25, 30, 35, 40, 50, 60, 75, 80, 100, 200]
-)
+_FORWARD = np.array([5 / 4, 4 / 3, 3 / 2, 5 / 3, 5 / 2, *range(2, 21), 25, 30, 35, 40, 50, 60, 75, 80, 100, 200])
 _RATIOS = np.concatenate([_FORWARD, 1 / _FORWARD])
 
 
@@ -17,9 +15,7 @@ def _nearest_ratio(step: float) -> float:
     return float(_RATIOS[np.argmin(np.abs(np.log(step / _RATIOS)))])
 
 
-def unapplied_splits(
-    price: pd.Series, stated: pd.Series, step: pd.Series | None, log: Decisions
-) -> pd.Series:
+def unapplied_splits(price: pd.Series, stated: pd.Series, step: pd.Series | None, log: Decisions) -> pd.Series:
     """Of the `stated` ratios, those that the prices do not allow for yet; 1 on every other row.
 
     `step` is each row's total return over its price return, where the file tells it.
@@ -62,9 +58,7 @@ def later_splits(ratios: pd.Series, dates: pd.DatetimeIndex) -> np.ndarray:
 def describe(ratios: pd.Series) -> str:
     """List splits for a message."""
     splits = ratios[ratios != 1].items()
-    return name_labels(
-        [f"{max(r, 1):.4g} for {max(1 / r, 1):.4g} on {name_label(date)}" for date, r in splits]
-    )
+    return name_labels([f"{max(r, 1):.4g} for {max(1 / r, 1):.4g} on {name_label(date)}" for date, r in splits])
 
 
 def not_in_dividends(ratios: pd.Series, paid: pd.Series, log: Decisions) -> pd.Series:

@@ -81,9 +81,7 @@ class Table:
             )
         cells = self.cells_of(self.date)
         if names.is_one_of(self.date, names.YEAR):
-            month, day, quarter = (
-                names.find(self.columns, each) for each in (["month"], ["day"], names.QUARTER)
-            )
+            month, day, quarter = (names.find(self.columns, each) for each in (["month"], ["day"], names.QUARTER))
             for part in filter(None, [month, day] if month else [quarter]):
                 joint = "Q" if part == quarter else "-"
                 pairs = zip(cells, self.cells_of(part), strict=True)

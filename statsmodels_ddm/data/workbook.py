@@ -59,9 +59,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 def _choose(sheets: dict[str, Any], wanted: str | None, hint: str | None, log: Decisions) -> str:
     if wanted is not None:
         if wanted not in sheets:
-            raise ValueError(
-                f"sheet={wanted!r} is not in the workbook, which has {name_labels(list(sheets))}."
-            )
+            raise ValueError(f"sheet={wanted!r} is not in the workbook, which has {name_labels(list(sheets))}.")
         return wanted
     shown = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"] or list(sheets)
     if len(shown) == 1:
@@ -84,9 +82,7 @@ def workbook_rows(data: bytes, sheet: str | None, hint: str | None, log: Decisio
         openpyxl = require("openpyxl", "excel")
         with warnings.catch_warnings():
             # These are about styles and extensions, which hold no data.
-            warnings.filterwarnings(
-                "ignore", ".*(default style|extension is not supported)", module="openpyxl"
-            )
+            warnings.filterwarnings("ignore", ".*(default style|extension is not supported)", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheets = {each.title: each for each in book.worksheets}
             return list(_rows(sheets[_choose(sheets, sheet, hint, log)]))

@@ -10,9 +10,7 @@ from statsmodels_ddm.data.periods import to_periods
 
 DATES = pd.bdate_range("2018-01-01", "2020-12-31", name="Date")
 PAID = pd.Series(np.where(np.arange(len(DATES)) % 65 == 30, 0.6, 0.0), DATES)
-PRICE = (
-    80 * np.exp((np.random.default_rng(0).normal(0.0005, 0.012, len(DATES)) - PAID / 80).cumsum())
-).round(2)
+PRICE = (80 * np.exp((np.random.default_rng(0).normal(0.0005, 0.012, len(DATES)) - PAID / 80).cumsum())).round(2)
 TRUTH = to_periods(PRICE, PAID)
 # Yahoo's adjustment, with a factor for dividends paid after the last row.
 ADJUSTED = PRICE * 0.93 * (1 - PAID / PRICE.shift()).shift(-1, fill_value=1.0)[::-1].cumprod()[::-1]
@@ -46,6 +44,7 @@ RETURN = ((PRICE + PAID) / PRICE.shift() - 1).round(6)
 LAYOUTS = {
     "plain": {"price": PRICE, "dividend": PAID},
     "blank dividends": {"Close": PRICE, "Dividend ($)": PAID.replace(0, np.nan)},
+    "adjusted for splits": {"Close (adjusted for splits)": PRICE, "Dividend": PAID},
     "yahoo": {"Close": single(PRICE).round(6), "Adj Close": single(ADJUSTED).round(6)},
     "yfinance adjusted": {"Close": single(ADJUSTED), "Dividends": PAID, "Stock Splits": 0.0},
     "yfinance traded": {"Close": single(PRICE), "Dividends": PAID, "Stock Splits": SPLIT.replace(1, 0)},
@@ -103,9 +102,7 @@ def test_rounded_yfinance_close_needs_the_option(save):
 
 @pytest.mark.parametrize("listed", [{}, {"dividend": PAID}])
 def test_spin_off_is_a_payout(save, listed):
-    path = save(
-        {"close": PRICE, "adj close": ADJUSTED.where(DATES >= "2019-06-03", ADJUSTED / 1.1), **listed}
-    )
+    path = save({"close": PRICE, "adj close": ADJUSTED.where(DATES >= "2019-06-03", ADJUSTED / 1.1), **listed})
     with pytest.warns(DataWarning, match="spin-off.* on 2019-06-03"):
         frame = read_history(path)
     assert frame.dividend["2019-06-30"] == pytest.approx(0.6 + 0.1 * PRICE["2019-06-28"])
@@ -115,6 +112,7 @@ def test_spin_off_is_a_payout(save, listed):
     ("columns", "message"),
     [
         ({"Close": PRICE}, "Dividends are missing"),
+        ({"Close": PRICE, "Dividends": np.nan}, "Dividends are missing"),
         ({"Equity": PRICE}, "Dividends are missing"),
         ({"Close": PRICE, "Adj Close": PRICE}, "shows no dividend"),
         ({"Adj Close": ADJUSTED}, "dividends are inside"),
@@ -136,17 +134,13 @@ def test_doubts(save, columns, message):
 
 def test_dividends_in_a_second_file(save):
     paid = PAID[PAID > 0]
-    listing = pd.DataFrame(
-        {"Payment Date": paid.index.shift(50, "D"), "Ex/EFF Date": paid.index, "Amount": "$0.60"}
-    )
+    listing = pd.DataFrame({"Payment Date": paid.index.shift(50, "D"), "Ex/EFF Date": paid.index, "Amount": "$0.60"})
     second = save(listing[::-1].to_csv(index=False), "paid.csv")
     for columns in ({"Close": PRICE}, {"Close": single(ADJUSTED)}, LAYOUTS["plain"], LAYOUTS["yahoo"]):
         assert_truth(read_history(save(columns), second))
     for amounts in (paid, (paid * BEFORE_SPLIT).dropna()):
         with pytest.warns(DataWarning, match="From their size"):
-            assert_truth(
-                read_history(save(LAYOUTS["implied split"]), save({"Dividends": amounts}, "paid.csv"))
-            )
+            assert_truth(read_history(save(LAYOUTS["implied split"]), save({"Dividends": amounts}, "paid.csv")))
     for amounts, message in (
         (paid[2:], "lists none from 2018-03-31"),
         (paid[:-1], "lists none from .* to 2020-12-31"),
@@ -154,7 +148,7 @@ def test_dividends_in_a_second_file(save):
         ((paid * BEFORE_SPLIT).dropna(), "split and not a cut"),
     ):
         with pytest.warns(DataWarning, match=message):
-            read_history(save({"Close": PRICE}), save({"Dividends": amounts}, "paid.csv"))
+            read_history(save({"price": PRICE}), save({"Dividends": amounts}, "paid.csv"))
     with pytest.raises(ValueError, match=r"paid\.csv.*ticker='AA' is not in"):
         read_history(save({"Close": PRICE}), save({"Symbol": "BB", "Dividends": paid}, "paid.csv"), "AA")
 

@@ -94,11 +94,8 @@ def test_a_written_table_is_read_back(read, seed):
     ("text", "day"),
     [
         *[(text, "2020-03-31") for text in ("2020Q1", "Q1 2020", "1Q20", "2020:Q1", "2020M03", "Mar-20")],
-        *[
-            (text, "2020-03-31")
-            for text in ("43921", "1585612800", "31. März 2020", "2020年3月31日", "202003")
-        ],
-        *[(text, "2020-12-31") for text in ("2020", "FY2020", "2020A", "Thursday, December 31st, 2020")],
+        *[(text, "2020-03-31") for text in ("43921", "1585612800", "31. März 2020", "2020年3月31日", "202003")],
+        *[(text, "2020-12-31") for text in ("2020", "FY2020", "2020.0", "2020A", "Thursday, December 31st, 2020")],
         ("3/31/2020 4:00:00 PM", "2020-03-31"),
     ],
 )
@@ -125,6 +122,11 @@ def test_midnight_in_tokyo_saved_as_utc(read):
     assert days(frame)[0] == "2021-01-04"
 
 
+def test_midnight_shifted_by_daylight_saving(read):
+    frame = read("date,x\n2021-03-11 00:00-05:00,1\n2021-03-12 00:00-05:00,1\n2021-03-14 23:00-05:00,1\n")
+    assert days(frame)[-1] == "2021-03-15"
+
+
 def test_decimal_mark_in_doubt(read):
     for text in ('year,x\n2020,"1,234"\n', "year;x\n2020;1.234\n"):
         with pytest.raises(ValueError, match=r"'x' holds .* decimal='\.'"):
@@ -145,7 +147,7 @@ def test_numbers_codes_and_text(read):
 def test_yfinance_headers(read):
     fields, tickers = "Price,Close,Close,Open,Open\n", "Ticker,AA,BB,AA,BB\n"
     for header in (fields + tickers, tickers + fields):
-        frame = read(header + "Date,,,,\n2020-01-02,1.5,2.5,3,4\n")
+        frame = read(header.replace("\n", ",\n") + "Date,,,,,\n2020-01-02,1.5,2.5,3,4,\n")
         assert frame.to_dict("list") == {"Close": [1.5, 2.5], "Open": [3, 4], "Ticker": ["AA", "BB"]}
 
 
