@@ -2,13 +2,16 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType
 
 from .storage import Stored
 
 _OWN_PACKAGES = ("statsmodels_ddm", "statsmodels", "functools")
+_HELD: ContextVar[list[Warning] | None] = ContextVar("held_warnings", default=None)
 
 
 class IdentificationWarning(UserWarning):
@@ -42,8 +45,22 @@ class Finding(Stored):
         return f"[{self.code}] {self.message}"
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[Warning]]:
+    """Collect our warnings in a list, for a caller that sums them up. Unlike ``catch_warnings``, safe in threads."""
+    held: list[Warning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if (held := _HELD.get()) is not None:
+        held.append(category(message))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
