@@ -1,0 +1,103 @@
+"""One model fitted to each firm of a market."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..core.model import formula_and_frame
+from ..panel import long
+from . import refits
+
+
+def fit_many(
+    model: type,
+    formula: str,
+    data: pd.DataFrame,
+    by: str,
+    date: str | None = None,
+    dividend: str | None = None,
+    *,
+    alpha: float = 0.05,
+    annualize: bool = False,
+    keep_results: bool = False,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    eval_env: Any = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit a model to each firm of a long frame, and tabulate the long-run rates.
+
+    A firm that cannot be fitted gets NaN and its message, and one warning sums up all trouble. A mistake in the
+    formula or the options raises instead.
+
+    Parameters
+    ----------
+    model : type
+        The class of any model of one firm, such as `DDM` or `MarkovDDM`.
+    formula : str
+        As in the model's ``from_formula``. It sees one firm at a time.
+    data : DataFrame
+        One row for each firm and date, in any order.
+    by : str
+        The column, or level of the index, that names the firm.
+    date : str, optional
+        The column of dates. By default the index; or a column named "date", if the index has no dates.
+    dividend : str, optional
+        The column of dividends.
+    alpha : float
+        One minus the level of the intervals.
+    annualize : bool
+        Give rates a year, not a period.
+    keep_results : bool
+        Add a column `results` with each firm's full results.
+    n_jobs : int, optional
+        The number of workers, or -1 for one on each core. By default one, unless ``joblib.parallel_config`` says
+        otherwise. The table does not depend on it.
+    progress : bool, optional
+        Show a progress bar. By default a long run shows one in a terminal or notebook, if tqdm is installed.
+    eval_env : int or patsy.EvalEnvironment
+        Where the formula's other names are found. By default the caller's scope.
+    **options
+        Each goes to the model's constructor or to its ``fit``, whichever takes it. With a `prior`, a regression
+        is fitted by ``fit_bayes``. Every firm gets the same seed from `rng`.
+
+    Returns
+    -------
+    DataFrame
+        By firm, sorted: `estimate`, `lower`, `upper`, `nobs` and `llf`; `findings`, the codes with commas
+        between them; `warning`, what the fit warned of; and `error`. The last two are missing for a clean fit.
+
+    See Also
+    --------
+    PanelDDM : All firms in one regression, which gives each a more accurate rate.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.panel(3, 80, rng=1)
+    >>> table = ddm.fit_many(ddm.DDM, "price ~ 1", data, by="firm", dividend="dividend", variance="proportional")
+    >>> table["nobs"].tolist()
+    [80, 80, 80]
+    """
+    parsed, data = formula_and_frame(formula, data, eval_env)
+    data, firms, spans = long.by_firm(_dated(long.flat_frame(data, by, date), by, date), by)
+    job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, options)
+    return refits.run(job, data, spans, firms, "firm", n_jobs, progress)
+
+
+def _dated(data: pd.DataFrame, by: str, date: str | None) -> pd.DataFrame:
+    """Read the dates once. If only some firms' dates are unreadable, leave each firm to read its own."""
+    try:
+        return long.indexed_by_date(data, date)
+    except ValueError:
+        if any(_readable(rows, date) for _, rows in data.groupby(data[by].to_numpy(), sort=False)):
+            return data if date is None else data.reset_index(drop=True)
+        raise
+
+
+def _readable(data: pd.DataFrame, date: str | None) -> bool:
+    try:
+        long.indexed_by_date(data, date)
+    except ValueError:
+        return False
+    return True

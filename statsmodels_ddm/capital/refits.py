@@ -1,0 +1,240 @@
+"""One model fitted to many slices of a frame, here or on joblib's workers: the firms of a market, or windows."""
+
+import builtins
+import contextlib
+import importlib.util
+import inspect
+import re
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .. import simulate
+from ..core.dates import is_dated, name_label, name_labels
+from ..core.extras import require
+from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
+from ..core.formulas import Formula, FormulaError
+from ..core.inputs import check_columns, check_probability
+from ..core.model import RateModel
+from ..core.tables import INTERVAL
+
+_COLUMNS = [*INTERVAL, "nobs", "llf", "findings", "warning", "error"]
+_MOST_IN_A_TASK = 25
+# Arguments of a constructor that the formula supplies.
+_FROM_THE_FORMULA = {"price", "book", "dividend", "exog"}
+
+
+class Outcome(NamedTuple):
+    """What one fit gave. It travels back from a worker, so it holds the results only on request."""
+
+    numbers: tuple[float, ...] = (np.nan,) * 5
+    findings: str = ""
+    warnings: tuple[Warning, ...] = ()
+    error: str | None = None
+    results: Any = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs besides its rows."""
+
+    model: Any
+    formula: str
+    scope: dict[str, Any]
+    model_options: dict[str, Any]
+    method: str
+    fit_options: dict[str, Any]
+    alpha: float
+    annualize: bool
+    keep_results: bool
+
+    def fit(self, data: pd.DataFrame) -> Outcome:
+        """Fit one slice."""
+        scope = patsy.EvalEnvironment([self.scope])
+        with held_warnings() as held:
+            model = self.model.from_formula(self.formula, data, eval_env=scope, **self.model_options)
+            results = getattr(model, self.method)(**self.fit_options)
+            rates = results.long_run_return(alpha=self.alpha, annualize=self.annualize)
+            codes = ", ".join(dict.fromkeys(finding.code for finding in results.findings))
+        numbers = (*rates.to_numpy(), int(results.nobs), float(results.llf))
+        return Outcome(numbers, codes, tuple(held), None, results if self.keep_results else None)
+
+    def attempt(self, data: pd.DataFrame) -> Outcome:
+        """Fit one slice, or say why it cannot be fitted."""
+        try:
+            return self.fit(data)
+        except Exception as error:  # noqa: BLE001  One firm must not stop the rest. Its error goes in the table.
+            return Outcome(error=_message(error))
+
+    def attempt_each(self, data: pd.DataFrame, spans: list[slice]) -> list[Outcome]:
+        """Do one task of a worker."""
+        return [self.attempt(data.iloc[span]) for span in spans]
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+
+
+def _keywords(function: Any) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [each.name for each in parameters if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD)][1:]
+
+
+def _split(model: Any, method: str, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give each option to the constructor if it takes it, and otherwise to the fit."""
+    built = [name for name in _keywords(model.__init__) if name not in _FROM_THE_FORMULA]
+    fitted = _keywords(getattr(model, method))
+    if unknown := [name for name in options if name not in built + fitted]:
+        raise ValueError(
+            f"{model.__name__} has no option {unknown}. It takes {built}, and its {method} takes {fitted}."
+        )
+    if isinstance(options.get("rng"), np.random.Generator):
+        # A shared generator would make each fit depend on those before it.
+        options = options | {"rng": int(options["rng"].integers(2**63))}
+    return (
+        {name: value for name, value in options.items() if name in built},
+        {name: value for name, value in options.items() if name not in built},
+    )
+
+
+def _scope(formula: Formula, data: pd.DataFrame) -> dict[str, Any]:
+    """What the formula takes from the caller's scope. The rest of that scope stays out of the workers."""
+    known, outside = formula.scope.namespace, [name for name in formula.names if name not in data.columns]
+    unknown = [name for name in outside if name not in known and not hasattr(builtins, name)]
+    # A lambda or a comprehension binds names of its own. Such a formula is judged by its fits.
+    if unknown and not re.search(r"\b(lambda|for)\b", formula.text):
+        raise FormulaError(
+            f"The formula {formula.text!r} uses {unknown}, which is neither a column nor defined. The columns are "
+            f"{name_labels(data.columns, 12)}."
+        )
+    return {name: known[name] for name in outside if name in known}
+
+
+def plan(
+    model: Any,
+    formula: Formula,
+    data: pd.DataFrame,
+    date: Any,
+    dividend: Any,
+    alpha: float,
+    annualize: bool,
+    keep_results: bool,
+    options: dict[str, Any],
+) -> Job:
+    """Check all that does not depend on the slice. `data` is indexed by date, if its dates could be read."""
+    if not (isinstance(model, type) and issubclass(model, RateModel)) or "by" in _keywords(model.__init__):
+        raise ValueError(f"model must be the class of a model of one firm, such as DDM, not {model!r}.")
+    check_probability("alpha", alpha)
+    if dividend is not None and not isinstance(dividend, str):
+        raise ValueError("dividend= must be the name of a column of the data.")
+    named = {name: options[name] for name in model._column_options if isinstance(options.get(name), str)}
+    check_columns(data, dividend=dividend, **named)
+    method = "fit"
+    if "prior" in options and "prior" not in _keywords(model.__init__) + _keywords(model.fit):
+        options = dict(options)
+        if options["prior"] is None:
+            del options["prior"]
+        elif hasattr(model, "fit_bayes"):
+            method = "fit_bayes"
+    model_options, fit_options = _split(model, method, options)
+    model_options |= {"dividend": dividend, "date": None if is_dated(data.index) else date}
+    scope = _scope(formula, data)
+    return Job(model, formula.text, scope, model_options, method, fit_options, alpha, annualize, keep_results)
+
+
+def _raise_if_general(job: Job, data: pd.DataFrame, message: str) -> None:
+    """One slice has failed with `message`. Raise the error if the fault is an option's."""
+    # An error that comes again, word for word, on flawless data has nothing to do with the slice.
+    flawless = simulate.private(80, rng=0).set_axis(["(level)", "(dividend)"], axis=1)
+    flawless = flawless if is_dated(data.index) else flawless.reset_index(drop=True)
+    options = job.model_options | {"dividend": job.model_options["dividend"] and "(dividend)", "date": None}
+    named = [options[name] for name in job.model._column_options if isinstance(options.get(name), str)]
+    flawless = flawless.assign(**dict.fromkeys(named, 2.5 * flawless["(level)"]))
+    trial = replace(job, formula="Q('(level)') ~ 1", model_options=options)
+    if trial.attempt(flawless).error == message:
+        trial.fit(flawless)
+
+
+def _in_workers(job: Job, data: pd.DataFrame, spans: list[slice], n_jobs: int | None) -> Iterator[list[Outcome]]:
+    """The outcomes, in the order of `spans`. Without `n_jobs`, joblib's own configuration decides."""
+    if n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
+        return ([job.attempt(data.iloc[span])] for span in spans)
+    joblib = require("joblib", "parallel")
+    size = int(np.clip(len(spans) // (8 * joblib.effective_n_jobs(n_jobs)), 1, _MOST_IN_A_TASK))
+
+    def task(group: list[slice]) -> Any:
+        first = group[0].start
+        own = [slice(span.start - first, span.stop - first) for span in group]
+        return joblib.delayed(job.attempt_each)(data.iloc[first : group[-1].stop], own)
+
+    tasks = (task(spans[start : start + size]) for start in range(0, len(spans), size))
+    return joblib.Parallel(n_jobs, return_as="generator")(tasks)
+
+
+def _progress_bar(progress: bool | None, total: int, unit: str) -> Any:
+    if progress is None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if not watched or importlib.util.find_spec("tqdm") is None:
+            return contextlib.nullcontext()
+    elif not progress:
+        return contextlib.nullcontext()
+    return require("tqdm", "parallel").tqdm(total=total, unit=unit, delay=0 if progress else 2)
+
+
+def run(
+    job: Job,
+    data: pd.DataFrame,
+    spans: list[slice],
+    labels: pd.Index,
+    unit: str,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> pd.DataFrame:
+    """Fit each of `spans`, whose starts and stops both ascend. Tabulate the fits, and warn once of all trouble."""
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}.")
+    longest = max(spans, key=lambda span: span.stop - span.start)
+    if (message := job.attempt(data.iloc[longest]).error) is not None:
+        _raise_if_general(job, data, message)
+    outcomes: list[Outcome] = []
+    with _progress_bar(progress, len(spans), unit) as bar:
+        for done in _in_workers(job, data, spans, n_jobs):
+            outcomes += done
+            if bar is not None:
+                bar.update(len(done))
+    if len(spans) > 1 and message is not None and all(outcome.error == message for outcome in outcomes):
+        raise ValueError(f"Every {unit} fails in the same way: {message}")
+    _warn_once(outcomes, labels, unit)
+    rows = [(*each.numbers, each.findings, " ".join(map(str, each.warnings)) or None, each.error) for each in outcomes]
+    table = pd.DataFrame(rows, labels, _COLUMNS)
+    if job.keep_results:
+        table["results"] = np.fromiter((outcome.results for outcome in outcomes), object, len(outcomes))
+    return table
+
+
+def _warn_once(outcomes: list[Outcome], labels: pd.Index, unit: str) -> None:
+    def warned(category: type[Warning]) -> list[bool]:
+        return [any(isinstance(warning, category) for warning in each.warnings) for each in outcomes]
+
+    failed, unusable = [each.error is not None for each in outcomes], warned(IdentificationWarning)
+    other = [bool(each.warnings) and not bad for each, bad in zip(outcomes, unusable, strict=True)]
+    parts = [
+        f"{sum(which)} of {len(labels)} {unit}s {what}: {name_labels(labels[which])} (see the column '{column}')."
+        for which, what, column in (
+            (failed, "could not be fitted", "error"),
+            (unusable, "gave a result that should not be used as it stands", "warning"),
+            (other, "gave a warning", "warning"),
+        )
+        if any(which)
+    ]
+    if any(failed):
+        first = failed.index(True)
+        parts.append(f"{name_label(labels[first])}: {outcomes[first].error}")
+    if parts:
+        warn(" ".join(parts), IdentificationWarning if any(unusable) and not any(failed) else DataWarning)

@@ -1,0 +1,47 @@
+"""Long frames, with one row for each firm and date: whose rows are whose, and their dates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import intake
+from ..core.dates import as_dates, name_labels
+from ..core.inputs import check_columns
+
+
+def flat_frame(data: pd.DataFrame, by: Any, date: Any) -> pd.DataFrame:
+    """Make `by` and `date` columns, where they name levels of the index, and check that each row has a firm."""
+    if by is None or isinstance(by, list | pd.Series | pd.Index | np.ndarray):
+        raise ValueError("by= must be the name of the one column that says which firm a row belongs to.")
+    for name in (by, date):
+        if name is not None and name in data.index.names and name not in data.columns:
+            data = data.assign(**{name: data.index.get_level_values(name)})
+    if isinstance(data.index, pd.MultiIndex) and by in data.index.names:
+        data = data.droplevel(by)
+    check_columns(data, by=by, date=date)
+    if data.empty:
+        raise ValueError("The data has no rows.")
+    if (blank := data[by].isna().to_numpy()).any():
+        raise ValueError(f"'{by}' is missing in the rows {name_labels(data.index[blank])}. Name the firm on every row.")
+    return data
+
+
+def indexed_by_date(data: pd.DataFrame, date: Any) -> pd.DataFrame:
+    """Do as `intake.dated_frame`, but read each distinct date once."""
+    if date is not None:
+        codes, distinct = pd.factorize(data[date])
+        dates = as_dates(pd.Index(np.asarray(distinct) if distinct.dtype == "category" else distinct, name=date))
+        if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+            return data.set_axis(dates.take(codes, fill_value=pd.NaT))
+    return intake.dated_frame(data, date)
+
+
+def by_firm(data: pd.DataFrame, by: Any) -> tuple[pd.DataFrame, pd.Index, list[slice]]:
+    """Put each firm's rows together, in their present order. Give the sorted firms, and the rows of each."""
+    codes, firms = pd.factorize(data[by], sort=True)
+    stops = np.cumsum(np.bincount(codes)).tolist()
+    spans = [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+    if (np.diff(codes) < 0).any():
+        data = data.iloc[np.argsort(codes, kind="stable")]
+    return data, pd.Index(np.asarray(firms), name=by), spans
