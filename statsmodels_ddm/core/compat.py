@@ -1,13 +1,14 @@
 """Every use of statsmodels' and patsy's inner workings, and of what differs between their versions."""
 
 from collections import OrderedDict
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.base.data import handle_data
-from statsmodels.tsa.statespace import kalman_smoother
+from statsmodels.tsa.statespace import kalman_smoother, mlemodel
 
 
 def attach_design_info(data: Any, info: Any) -> None:
@@ -100,3 +101,16 @@ def run_smoother(ssm: Any) -> tuple[Any, Any]:
 def fixed_params(model: Any) -> dict[str, float]:
     """The values that an ``MLEModel`` has been given by ``fix_params``."""
     return dict(model._fixed_params or {})
+
+
+def plot_state_space_residuals(resid: np.ndarray, dates: Any, name: str, **options: Any) -> Any:
+    """Draw ``MLEResults.plot_diagnostics`` for these standardised residuals, on dates that need no frequency."""
+    results = SimpleNamespace(
+        loglikelihood_burn=0,
+        nobs_diffuse=0,
+        nobs=len(resid),
+        data=SimpleNamespace(dates=dates),
+        model=SimpleNamespace(endog_names=[name]),
+        filter_results=SimpleNamespace(standardized_forecasts_error=resid[None]),
+    )
+    return mlemodel.MLEResults.plot_diagnostics(results, **options)
