@@ -28,6 +28,10 @@ from .least_squares import spans_constant
 _SHORT_STEP = 0.5
 
 
+class TooFewRowsError(ValueError):
+    """A history has fewer than two usable periods."""
+
+
 class _Periods(NamedTuple):
     level: np.ndarray
     dividend: np.ndarray
@@ -56,7 +60,7 @@ def from_arrays(
 
     dates = labels if order is None else labels[order]
     later, columns = dates[1:], {}
-    for column, values in _exog_columns(exog):
+    for column, values in exog_columns(exog):
         columns[column] = np.concatenate([[0.0], as_numbers(_after_first(in_order(values, column)), column, later)])
     periods = lag(
         dates if labelled else None,
@@ -65,16 +69,22 @@ def from_arrays(
         {column: np.isnan(values) for column, values in columns.items()},
         missing,
     )
-    covariates = np.ones((len(periods.rows), len(columns) + 1), order="F")
+    covariates, design = covariates_of(columns, periods.rows, is_pandas(exog))
+    return _history(dates, periods, covariates, design, (name, dividend_name), periods_per_year, bool(labelled))
+
+
+def covariates_of(columns: dict[str, np.ndarray], rows: np.ndarray, named: bool) -> tuple[np.ndarray, Design]:
+    """The covariates of `rows`, with an intercept unless `columns` span one, and their design."""
+    covariates = np.ones((len(rows), len(columns) + 1), order="F")
     for position, values in enumerate(columns.values(), start=1):
-        covariates[:, position] = values[periods.rows]
+        covariates[:, position] = values[rows]
     design = Design([INTERCEPT, *columns], intercept_added=True)
     if columns and spans_constant(covariates[:, 1:]):
         covariates, names = covariates[:, 1:], list(columns)
-        if not is_pandas(exog) and (covariates[:, 0] == 1).all():
+        if not named and (covariates[:, 0] == 1).all():
             names = [INTERCEPT, *names[:-1]]
         design = Design(names)
-    return _history(dates, periods, covariates, design, (name, dividend_name), periods_per_year, bool(labelled))
+    return covariates, design
 
 
 def dated_frame(data: Any, date: str | None) -> pd.DataFrame:
@@ -127,7 +137,8 @@ def _after_first(values: Any) -> Any:
     return values.iloc[1:] if is_pandas(values) else values[1:]
 
 
-def _exog_columns(exog: Any) -> list[tuple[str, Any]]:
+def exog_columns(exog: Any) -> list[tuple[str, Any]]:
+    """The name and values of each column of `exog`."""
     if exog is None:
         return []
     if isinstance(exog, pd.Series):
@@ -162,7 +173,7 @@ def lag(
     check_choice("missing", missing, ("raise", "drop"))
     name, count = level[0], len(level[1])
     if count < 3:
-        raise ValueError(f"'{name}' has too few rows: {count}. The least is an opening row and two periods.")
+        raise TooFewRowsError(f"'{name}' has too few rows: {count}. The least is an opening row and two periods.")
     labels = pd.RangeIndex(count) if dates is None else dates
     values, paid = as_numbers(level[1], name, labels), np.zeros(count)
     if dividend[1] is not None:
@@ -206,7 +217,7 @@ def lag(
         findings.append(Finding("periods_dropped", message))
     rows = np.flatnonzero(~unusable) + 1
     if len(rows) < 2:
-        raise ValueError(f"'{name}' has too few usable periods: {len(rows)} after those with missing values.")
+        raise TooFewRowsError(f"'{name}' has too few usable periods: {len(rows)} after those with missing values.")
     return _Periods(values, paid, steps, rows, findings)
 
 
