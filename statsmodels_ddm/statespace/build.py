@@ -58,8 +58,8 @@ def build_system(history: History, form: str, options: dict[str, Any], correlate
 
     if form == "log" and (issued := history.paid <= -(anchor or 1) * history.current).any():
         raise ValueError(
-            f"'{history.dividend_name}' at {name_labels(history.index[issued])} is an issue of shares worth more than the "
-            "whole company at the anchor's ratio. Check its units, and those of the anchor."
+            f"'{history.dividend_name}' at {name_labels(history.index[issued])} is an issue of shares worth more "
+            "than the whole company at the anchor's ratio. Check its units, and those of the anchor."
         )
     growth, payout = (
         on_grid(values / history.previous, history.periods, history)[1:]
@@ -86,7 +86,7 @@ def observations(system: System, history: History) -> Any:
     if isinstance(index, pd.DatetimeIndex) and index.freq is None and len(index) > 2:
         index = pd.DatetimeIndex(index, freq="infer")
     if isinstance(index, pd.PeriodIndex):
-        regular = index.is_full
+        regular = bool((np.diff(index.asi8) == 1).all())
     else:
         regular = isinstance(index, pd.RangeIndex) or getattr(index, "freq", None) is not None
     names = [response_name(system), *(("mark", "opening_mark")[lag] for lag in system.mark_rows)]

@@ -11,6 +11,7 @@ from statsmodels.stats.stattools import jarque_bera
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 
+from ..core import compat, plotting
 from ..core.extras import require
 from ..core.findings import NotApplicableError
 from ..core.inputs import check_choice
@@ -68,19 +69,20 @@ class BookEquationResults(RateResults, MLEResults):
         """The errors of `fittedvalues`."""
         return self._by_period(self.forecasts_error[0])
 
-    def _standardized(self, method: str | None, methods: tuple[str, ...]) -> np.ndarray:
-        check_choice("method", method or methods[0], methods)
+    def _standardized(self) -> np.ndarray:
         return np.asarray(self._by_period(self.forecasts_error[0] / np.sqrt(self.forecasts_error_cov[0, 0])))
 
     def test_normality(self, method: str | None = None) -> np.ndarray:
         """Jarque and Bera's test of the standardised `resid`: statistic, p-value, skew and kurtosis, shape (1, 4)."""
-        return np.array([jarque_bera(self._standardized(method, ("jarquebera",)))])
+        check_choice("method", method or "jarquebera", ["jarquebera"])
+        return np.array([jarque_bera(self._standardized())])
 
     def test_heteroskedasticity(
         self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
     ) -> np.ndarray:
         """Compare the variance of the last third of the standardised `resid` with the first's, shape (1, 2)."""
-        errors = self._standardized(method, ("breakvar",))
+        check_choice("method", method or "breakvar", ["breakvar"])
+        errors = self._standardized()
         statistic, pvalue = breakvar_heteroskedasticity_test(errors, round(len(errors) / 3), alternative, use_f)
         return np.array([[statistic, pvalue]])
 
@@ -88,7 +90,8 @@ class BookEquationResults(RateResults, MLEResults):
         self, method: str | None = None, df_adjust: bool = False, lags: Any = None
     ) -> np.ndarray:
         """Ljung and Box's test, or Box and Pierce's, of the standardised `resid`: shape (1, 2, lags)."""
-        errors = self._standardized(method, ("ljungbox", "boxpierce"))
+        check_choice("method", method or "ljungbox", ["ljungbox", "boxpierce"])
+        errors = self._standardized()
         lags = min(10, len(errors) // 5) if lags is None else lags
         table = acorr_ljungbox(errors, lags, boxpierce=True, model_df=max(self.df_model - 1, 0) * df_adjust)
         return np.asarray(table[["bp_stat", "bp_pvalue"] if method == "boxpierce" else ["lb_stat", "lb_pvalue"]]).T[
@@ -97,11 +100,12 @@ class BookEquationResults(RateResults, MLEResults):
 
     def plot_diagnostics(self, variable: Any = 0, lags: int = 10, **options: Any) -> "Figure":
         """Plot the book equation's standardised residuals in statsmodels' four panels. See it for the options."""
-        if variable not in (0, response_name(self.model._system)):
+        name, dates = response_name(self.model._system), plotting.positions(self.model.history.index)
+        if variable not in (0, name):
             raise NotApplicableError("Only the book equation has enough residuals to plot: leave out variable=.")
         require("matplotlib", "plot")
-        options["acf_kwargs"] = {"missing": "conservative"} | (options.get("acf_kwargs") or {})
-        figure = super().plot_diagnostics(0, min(lags, self.nobs - 1), **{"figsize": (9, 6)} | options)
+        options = {"figsize": (9, 6), "lags": min(lags, self.nobs - 1)} | options
+        figure = compat.plot_state_space_residuals(self._standardized(), dates, name, **options)
         if options.get("fig") is None:
             figure.set_layout_engine("constrained")
         return figure
@@ -123,6 +127,12 @@ class BookEquationResults(RateResults, MLEResults):
     def simulate(self, nsimulations: int | None = None, **options: Any) -> Any:
         """Draw the book equation's left side at the estimates. See the model's `simulate` for the options."""
         return self.model.simulate(self.params, nsimulations, **options)
+
+    def get_smoothed_decomposition(self, *args: Any, **kwargs: Any) -> Any:
+        """What each observation contributes to the smoothed state. See statsmodels for the options."""
+        # statsmodels reads the model's matrices, which a later fit or test will have changed.
+        self.model.update(self.params, includes_fixed=True)
+        return super().get_smoothed_decomposition(*args, **kwargs)
 
     def extend(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Does not apply: use `append`."""

@@ -23,6 +23,7 @@ from .prior import StateSpacePrior
 from .results import StateSpaceResults, StateSpaceResultsWrapper
 
 _MAXITER = {"ml": 1000, "em": 2000}
+_NON_PAYER_VOLATILITY = 0.5
 _OWN_START = "The first state follows from mu0 and sigma2_0, and every period counts. Fix those with fit_constrained."
 
 
@@ -67,7 +68,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
         The standard deviation of a mark's relative error: one for all, or one for each.
     prior : "auto", StateSpacePrior or None
         "auto" gives the anchored log form the default `StateSpacePrior`, with correlated errors and an uncertain
-        long-run ratio. None is the paper's model.
+        long-run ratio; for a company that pays no dividends, with a volatility of 50%. None is the paper's model.
     peer_ratio : array_like, optional
         The price-to-book ratio of listed peers on every row, or any index of it. The company's ratio then moves
         with it, and the autoregression describes the remainder. For the anchored log form.
@@ -145,7 +146,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
             )
         MLEModel.__init__(self, build.observations(system, history), self.order + 1, k_posdef=1, tolerance=0)
         self.exog = system.exog
-        self.data.xnames = self.data.param_names = names
+        self.data.xnames, self.data.param_names = list(history.design.names), names
         self._description = self._describe()
 
     def _choose_prior(self, prior: Any) -> StateSpacePrior | None:
@@ -156,7 +157,9 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
             return prior
         if not isinstance(prior, str) or prior != "auto":
             raise ValueError(f"prior must be 'auto', a StateSpacePrior, or None for the paper's model, not {prior!r}.")
-        return StateSpacePrior() if anchored_log else None
+        if not anchored_log:
+            return None
+        return StateSpacePrior() if self.history.pays_dividends else StateSpacePrior(volatility=_NON_PAYER_VOLATILITY)
 
     def _describe(self) -> dict[str, str]:
         """What a summary says of the anchors. It reveals no mark."""
@@ -355,7 +358,10 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
             book = extension.like(self.history, book, dividend, exog, **reading)
         if options.get("marks") is not None and "mark_error" not in options:
             options["mark_error"] = self._usual_error()
-        return type(self)(book, **(self._options | {"marks": None, "peer_ratio": None} | options))
+        return self._on(book, **{"marks": None, "peer_ratio": None} | options)
+
+    def _on(self, history: History, **changes: Any) -> Self:
+        return type(self)(history, **self._options | changes)
 
     initialize_known = initialize_approximate_diffuse = initialize_stationary = _refuse_start
     initialization = property(MLEModel.initialization.fget, _refuse_start, doc="The first state's distribution.")
@@ -437,8 +443,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
         if method == "em" and (restriction is not None or isinstance(self._options["prior"], StateSpacePrior)):
             raise NotApplicableError("EM fits the paper's model, with no restrictions or priors. Use method='ml'.")
         if method == "em" and self.prior is not None:
-            paper = type(self)(self.history, **self._options | {"prior": None})
-            return paper._fit(None, start_params, method, maxiter, finish)
+            return self._on(self.history, prior=None)._fit(None, start_params, method, maxiter, finish)
 
         surface = search.Surface(self._coordinates, restriction)
         starts = self._coordinates.starts() if start_params is None else [self._start(start_params)]

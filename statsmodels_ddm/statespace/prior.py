@@ -13,7 +13,7 @@ class StateSpacePrior(Stored):
 
     Each belief is a centre and a spread, the standard deviation of a normal prior on the scale named
     below. Times are in years, so one prior serves any length of period. The defaults suit an established
-    company; they were chosen on listed US ones.
+    dividend payer; they were chosen on listed US ones.
 
     Parameters
     ----------

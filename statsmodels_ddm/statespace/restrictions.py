@@ -35,7 +35,8 @@ def four_tests(results: Any, restriction: Restriction) -> pd.DataFrame:
     surface = Surface(coordinates, restriction.joined(results._restriction))
     restricted = maximize(surface, [coordinates.locate(results.params), *coordinates.starts()], _MAXITER)
     fall = results.mle_retvals["objective"] - restricted.point.value
-    statistics, notes = {}, ["F is Wald over the number of restrictions."]
+    statistics: dict[str, float] = {}
+    notes = ["F is Wald over the number of restrictions."]
 
     if not restricted.converged:
         notes.append("LR and LM are NaN: the restricted fit did not converge.")

@@ -81,7 +81,7 @@ class StateSpaceResults(BookEquationResults):
         if spread is not None:
             self.cov_params_default, self.cov_type = spread @ spread.T, "approx"
             self.cov_kwds = {"description": "The inverse Hessian, along the directions that are free."}
-        fixed = np.zeros(len(names), bool) if restriction is None else ~restriction.solutions[1].any(axis=1)
+        fixed: Any = np.zeros(len(names), bool) if restriction is None else ~restriction.solutions[1].any(axis=1)
         self.param_names, self.fixed_params = names, [name for name, held in zip(names, fixed, strict=True) if held]
         floors = zip(names[system.variances], params[system.variances], system.floors, strict=True)
         at_floor = [name for name, value, floor in floors if value <= floor * (1 + 1e-6) and model.prior is None]
@@ -101,13 +101,19 @@ class StateSpaceResults(BookEquationResults):
 
     @property
     def converged(self) -> bool:
-        """Whether the fit ended at a maximum: a Newton step promises under 1e-7, and no direction curves upward."""
+        """Whether the fit ended at a maximum: a Newton step promises under 1e-5, and no direction curves upward."""
         return self.mle_retvals is not None and self.mle_retvals["converged"]
 
     @property
     def bse(self) -> np.ndarray:
         """The standard errors: zero for what is fixed, and NaN for a variance on the boundary."""
         return np.where(np.isin(self._names, self.on_boundary), np.nan, np.sqrt(np.diag(self.cov_params_default)))
+
+    def cov_params(self, r_matrix: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """The covariance of the parameters, as in statsmodels. A contrast with a variance on the boundary has NaN."""
+        cov = super().cov_params(r_matrix, *args, **kwargs)
+        touched = r_matrix is not None and np.asarray(r_matrix)[..., np.isin(self._names, self.on_boundary)].any()
+        return cov * np.nan if touched else cov
 
     def _find(self) -> list[Finding]:
         return diagnostics.findings(self) + data_findings(self.model.history, True)
@@ -308,7 +314,8 @@ class StateSpaceResults(BookEquationResults):
                 "These parameters cannot be kept: the form or the anchors have changed, the model has peers, or "
                 "fit_kwargs was given. Pass refit=True."
             )
-        return model._delivered(StateSpaceResults(model, **self._recipe() | {"retvals": None}))
+        recipe: dict[str, Any] = self._recipe() | {"retvals": None}
+        return model._delivered(StateSpaceResults(model, **recipe))
 
     def apply(
         self,
@@ -381,7 +388,7 @@ class StateSpaceResults(BookEquationResults):
         if peer_ratio is not None:
             new = anchors.labelled(peer_ratio, "peer_ratio", labels).reindex(labels)
             options["peer_ratio"] = pd.concat([options["peer_ratio"], new])
-        return self._carried_to(type(model)(history, **options), refit, fit_kwargs)
+        return self._carried_to(model._on(history, **options), refit, fit_kwargs)
 
     @cached_property
     def _last_ratio(self) -> tuple[float, float]:
@@ -453,6 +460,10 @@ class StateSpaceResultsWrapper(RateResultsWrapper, MLEResultsWrapper):
     def predict(self, *args: Any, **kwargs: Any) -> Any:
         """The book equation's left side within the sample. With no arguments, `fittedvalues`."""
         return self._results.predict(*args, **kwargs)
+
+    def impulse_responses(self, *args: Any, **kwargs: Any) -> Any:
+        """The response of the book equation, and of any marks, to a shock to the ratio. See statsmodels."""
+        return self.model.impulse_responses(self._results.params, *args, **kwargs)
 
     def forecast(self, *args: Any, **kwargs: Any) -> Any:
         """The `predicted_mean` of `get_forecast`, which takes the same arguments."""

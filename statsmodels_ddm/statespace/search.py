@@ -12,12 +12,13 @@ from . import em
 from .coordinates import Coordinates
 from .kalman import Moments, Smoother, score
 
-# A fit has converged when a Newton step promises less log-likelihood than this.
-_TOLERANCE = 1e-7
+# A search ends when a Newton step promises less log-likelihood than the first, and has converged below the second.
+_AIM, _TOLERANCE = 1e-7, 1e-5
 # EM has stalled when a step gains less than this.
 _STALL = 1e-3
 # Coordinates are scaled to a curvature near one. Below this a direction is flat, and its error vast.
 _FLAT = 1e-8
+_SADDLE = 1e-4
 _DIFFERENCE = 1e-4
 _ON_BOUND = 1e-7
 _NEWTON_STEPS = 8
@@ -45,13 +46,13 @@ class Curvature:
         ``root @ root.T`` is the covariance of the coordinates.
     step : ndarray
         The Newton step.
-    stationary : bool
-        Whether the point is a maximum, to within the tolerance.
+    promise : float
+        What that step, and leaving any bound, would gain. Infinite if the surface curves upward.
     """
 
     root: np.ndarray
     step: np.ndarray
-    stationary: bool
+    promise: float
 
 
 @dataclass
@@ -114,6 +115,21 @@ class Surface:
     def _feasible(self, x: np.ndarray) -> bool:
         return bool(np.all(np.abs(self._violation(x)[0]) < 1e-7))
 
+    def reach(self, x: np.ndarray) -> np.ndarray | None:
+        """A point near x that meets the restriction, or None. This needs no filter, so failing is cheap."""
+        if self._feasible(x):
+            return x
+        found = optimize.least_squares(
+            lambda x: self._violation(x)[0],
+            x,
+            lambda x: self._violation(x)[1],
+            bounds=(self.coordinates.lower, self.coordinates.upper),
+            method="dogbox",
+            gtol=1e-14,
+            max_nfev=100,
+        )
+        return found.x if self._feasible(found.x) else None
+
     def climb(self, x: np.ndarray, maxiter: int, tolerance: float) -> tuple[np.ndarray, float, int]:
         """Go uphill by a quasi-Newton method. Returns the end, its value and the iterations taken."""
         lower, upper = self.coordinates.lower, self.coordinates.upper
@@ -157,7 +173,7 @@ class Surface:
         room = np.minimum(x - lower, upper - x)
         hessian = np.empty((size, size))
         for column, direction in enumerate(basis.T):
-            step = min(_DIFFERENCE, room[direction != 0].min())
+            step = min(_DIFFERENCE, room[direction != 0].min() / 100)
             ahead, behind = self.at(x + step * direction), self.at(x - step * direction)
             hessian[:, column] = (slope(behind) - slope(ahead)) @ basis / (2 * step)
 
@@ -165,8 +181,7 @@ class Surface:
         root, gradient = basis @ vectors / np.sqrt(np.maximum(np.abs(values), _FLAT)), slope(point)
         inward = np.where(x - lower < _ON_BOUND, gradient, -gradient)[blocked]
         promise = np.sum((gradient @ root) ** 2) / 2 + np.sum(np.maximum(inward, 0) ** 2) / 2
-        stationary = promise < _TOLERANCE and values.min(initial=0) > -1e-4
-        return Curvature(root, root @ (gradient @ root), bool(stationary))
+        return Curvature(root, root @ (gradient @ root), float(promise) if values.min(initial=0) > -_SADDLE else np.inf)
 
     def _newton_step(self, point: Point, step: np.ndarray) -> np.ndarray | None:
         """Take as much of a Newton step as goes uphill; None if none of it does."""
@@ -184,7 +199,7 @@ class Surface:
         point, used = self.at(x), 0
         curvature = self.curvature(point)
         for _ in range(_NEWTON_STEPS):
-            if curvature.stationary or used >= maxiter:
+            if curvature.promise < _AIM or used >= maxiter:
                 break
             stepped = self._newton_step(point, curvature.step)
             x = point.x if stepped is None else stepped
@@ -195,13 +210,13 @@ class Surface:
                 break
             point, used = self.at(x), used + iterations + 1
             curvature = self.curvature(point)
-        return Solution(point, curvature, used, curvature.stationary)
+        return Solution(point, curvature, used, curvature.promise < _TOLERANCE)
 
 
 def maximize(surface: Surface, starts: list[np.ndarray], maxiter: int) -> Solution:
     """Climb from every start and refine the highest end."""
-    ends = [surface.climb(start, maxiter, 1e-8) for start in starts]
-    x, value, iterations = max(ends, key=lambda end: end[1])
+    ends = [surface.climb(start, maxiter, 1e-6) for start in map(surface.reach, starts) if start is not None]
+    x, value, iterations = max(ends, key=lambda end: end[1], default=(starts[0], -np.inf, 0))
     if value == -np.inf:
         raise ValueError(
             "The likelihood could not be evaluated from any start. Check the books for errors of units."
@@ -217,11 +232,11 @@ def maximize(surface: Surface, starts: list[np.ndarray], maxiter: int) -> Soluti
 
 def _em_from(surface: Surface, start: np.ndarray, maxiter: int, finish: bool) -> Solution:
     coordinates, path = surface.coordinates, list[float]()
-    stall, stalled = _STALL if finish else _TOLERANCE, False
+    stall, stalled = _STALL if finish else _AIM, False
     for params, moments in islice(em.iterate(surface.smoother, coordinates.params(start)[0]), maxiter + 1):
         path.append(moments.llf)
         if len(path) > 1 and path[-1] - path[-2] < stall:
-            stalled = finish or surface.curvature(surface.at(coordinates.locate(params))).stationary
+            stalled = finish or surface.curvature(surface.at(coordinates.locate(params))).promise < _AIM
             if stalled:
                 break
             stall /= 4
