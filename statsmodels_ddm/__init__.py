@@ -2,13 +2,22 @@
 
 from . import datasets, simulate
 from ._version import __version__
+from .capital.capm import capm
 from .capital.many import fit_many
+from .capital.present_value import present_value
+from .capital.reporting.build import report
+from .capital.reporting.content import Report
 from .capital.rolling import rolling
+from .capital.wacc import wacc
 from .core.findings import DataWarning, IdentificationWarning
+from .data.debt import debt_payments
+from .data.history import read_history
 from .data.periods import to_periods
+from .data.table import read_table
 from .linear.listed import DDM
 from .linear.prior import Prior
 from .linear.private import PrivateCompany
+from .panel.model import PanelDDM
 from .regime.listed import MarkovDDM
 from .regime.private import MarkovPrivateCompany
 from .regime.selection import select_regimes
@@ -21,15 +30,24 @@ __all__ = [
     "IdentificationWarning",
     "MarkovDDM",
     "MarkovPrivateCompany",
+    "PanelDDM",
     "Prior",
     "PrivateCompany",
+    "Report",
     "StateSpacePrior",
     "StateSpacePrivateCompany",
     "__version__",
+    "capm",
     "datasets",
+    "debt_payments",
     "fit_many",
+    "present_value",
+    "read_history",
+    "read_table",
+    "report",
     "rolling",
     "select_regimes",
     "simulate",
     "to_periods",
+    "wacc",
 ]

@@ -149,11 +149,6 @@ class BayesResults(Estimates):
         above = stats.t.sf((bound - row @ self.params) / np.sqrt(row @ self._spread @ row), self.nu)
         return float(above if sign == ">" else 1 - above)
 
-    @property
-    def _rate_row(self) -> np.ndarray:
-        means = self.model.sample.mean_covariates
-        return np.pad(means, (0, len(self.params) - len(means)))
-
     def sample(self, draws: int = 10_000, rng: Any = None) -> pd.DataFrame:
         """Draw from the posterior. The draws are exact and independent, so there is no burn-in.
 

@@ -87,9 +87,8 @@ def _few_periods(results: Any) -> list[Finding]:
     model = results.model
     if results._restriction is not None or results.df_resid < 5 * _FEW:
         return []
-    x, resid, means = model._jacobian(results.params), results.wresid, model.sample.mean_covariates
-    target = np.pad(means, (0, x.shape[1] - len(means)))
-    weights = x @ (results.normalized_cov_params @ target)
+    x, resid = model._jacobian(results.params), results.wresid
+    target, weights = results._rate_row, results._rate_weights()
     order = np.argsort(weights * resid)
     heaviest = np.argsort(weights**2)[-_FEW:]
     share = (weights[heaviest] ** 2).sum() / (weights @ weights)

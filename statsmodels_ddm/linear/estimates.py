@@ -57,6 +57,16 @@ class Estimates(RateResults, LikelihoodModelResults):
         padded = np.pad(covariates, ((0, 0), (0, len(self.params) - covariates.shape[1])))
         return self.model._rate(self._limits(padded, alpha))
 
+    def _rate_weights(self) -> np.ndarray:
+        """How far an error of one in each period would move the long-run rate's predictor."""
+        return self.model._jacobian(self.params) @ (self.normalized_cov_params @ self._rate_row)
+
+    @property
+    def _rate_row(self) -> np.ndarray:
+        """The long-run rate's predictor, as weights on the coefficients."""
+        means = self.model.sample.mean_covariates
+        return np.pad(means, (0, len(self.params) - len(means)))
+
     def _alarms(self) -> list[Finding]:
         """The findings for which the fit itself gives an ``IdentificationWarning``."""
         return []

@@ -1,0 +1,93 @@
+"""The present value of dividends (eq01), with a terminal value."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.forecast import future_values
+from ..core.inputs import check_probability
+from ..core.tables import INTERVAL, with_notes
+from .rates import as_rate, check_fractions, is_interval
+
+
+def present_value(
+    dividends: Any, rate: Any, growth: float | None = None, *, alpha: float = 0.05, annualize: bool = False
+) -> pd.Series:
+    """Discount future dividends. With `growth`, the last of them then grows for ever.
+
+    Parameters
+    ----------
+    dividends : float or array_like
+        The dividends one, two, ... periods from now.
+    rate : float, array_like, results, Series or DataFrame
+        A constant rate; one for each period, of which the last also discounts the terminal value; a fit, whose
+        long-run rate is used; or a series or frame with `estimate`, `lower` and `upper`, such as `wacc` and
+        ``required_return`` give.
+    growth : float, optional
+        The growth of dividends a period after the last one given. Without it there is no terminal value.
+    alpha : float
+        One minus the level of a fit's interval.
+    annualize : bool
+        The dividends and `growth` are yearly, so a fit's rate is annualised. Other rates are used as they are.
+
+    Returns
+    -------
+    Series
+        `estimate`, and the `lower` and `upper` value over the rate's interval. A limit is infinite if that
+        interval reaches `growth`. The dividends and growth are taken as known.
+
+    Raises
+    ------
+    ValueError
+        If `growth` is at or above the rate.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> round(float(ddm.present_value(2.0, 0.08, growth=0.03)["estimate"]), 6)
+    40.0
+    """
+    check_probability("alpha", alpha)
+    steps = pd.RangeIndex(1, np.size(dividends) + 1)
+    if not len(steps):
+        raise ValueError("dividends is empty. Give at least the next one.")
+    dividends, notes = future_values(dividends, "dividends", steps), []
+    if isinstance(rate, pd.DataFrame) and set(INTERVAL) <= set(rate.columns):
+        paths = np.array([future_values(rate[column], "rate", steps) for column in INTERVAL])
+        notes.append("The limits put every period's rate at its limit together, which errs on the wide side.")
+    elif isinstance(rate, list | tuple | np.ndarray | pd.Series) and not is_interval(rate):
+        paths = np.tile(future_values(rate, "rate", steps), (3, 1))
+    else:
+        single = as_rate(rate, "rate", alpha, annualize)
+        paths = np.tile(single.limits[:, None], len(steps))
+        if single.periods_per_year not in (None, 1) and not annualize:
+            notes.append(
+                f"Dividends and growth are for one period, of {single.periods_per_year:g} a year. Pass annualize=True "
+                "if they are yearly."
+            )
+    check_fractions("rate", paths[0])
+    if growth is not None:
+        check_fractions("growth", growth)
+        if growth >= paths[0, -1]:
+            raise ValueError(
+                f"growth ({growth:.2%}) is at or above the rate ({paths[0, -1]:.2%}), so the value is not finite. "
+                + " ".join(["Lower the growth.", *notes])
+            )
+
+    # With dividends of both signs the value can turn inside the interval, so all of it is searched.
+    between = [_value(dividends, path, growth) for path in np.linspace(paths[1], paths[2], 201)]
+    estimate = _value(dividends, paths[0], growth)
+    values = [estimate, min(estimate, *between), max(estimate, *between)]
+    if np.isinf(values).any():
+        notes.append("The value is unbounded: the rate's interval reaches the growth rate, or -100%.")
+    return with_notes(pd.Series(values, INTERVAL), notes)
+
+
+def _value(dividends: np.ndarray, rates: np.ndarray, growth: float | None) -> float:
+    endless = growth is not None and dividends[-1] != 0
+    if (rates <= -1).any() or (endless and rates[-1] <= growth):
+        return float(np.copysign(np.inf, dividends[-1]))
+    discounted = dividends / np.cumprod(1 + rates)
+    terminal = discounted[-1] * (1 + growth) / (rates[-1] - growth) if growth is not None and endless else 0.0
+    return float(discounted.sum() + terminal)

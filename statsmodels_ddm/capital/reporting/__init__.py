@@ -1,0 +1,1 @@
+"""The report: the methods that suit a company's data, and the page that shows them."""

@@ -1,0 +1,100 @@
+"""Which methods a report fits, and which of them it recommends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ...core.history import History
+from ...linear.listed import DDM
+from ...linear.prior import Prior
+from ...linear.private import PrivateCompany
+from ...regime.listed import MarkovDDM
+from ...regime.private import MarkovPrivateCompany
+from ...statespace.model import StateSpacePrivateCompany
+
+# The range assumed for a private payer's ratio when the user gives no anchor.
+USUAL_RATIOS = (1.2, 6.0)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to fit. The first of a report's methods is the recommended one, and has a `reason`."""
+
+    name: str
+    fit: Callable[[], Any]
+    reason: str = ""
+
+
+def _with_honest_errors(name: str, model: Any, reason: str) -> list[Method]:
+    """Lead with the plain fit, or with HAC errors if its residuals are serially correlated."""
+    plain, hac = Method(name, model.fit, reason), partial(model.fit, cov_type="HAC", use_t=True)
+    if all(finding.code != "serial_correlation" for finding in model.fit().findings):
+        return [plain]
+    more = " The errors are serially correlated, so the interval is Newey and West's."
+    return [Method(f"{name}, HAC errors", hac, reason + more), plain]
+
+
+def listed(history: History, regimes: int | None) -> list[Method]:
+    """The methods for prices."""
+    reason = (
+        "Price moves grow with the price. Weighting each period by its opening price lets every period count "
+        "equally, and gives an interval that holds its level, which the paper's constant variance does not."
+    )
+    constant = DDM(history)
+    methods = [
+        *_with_honest_errors("Proportional variance", DDM(history, variance="proportional"), reason),
+        Method("Constant variance (the paper's)", constant.fit),
+        Method("Constant variance, HC3 errors", partial(constant.fit, cov_type="HC3", use_t=True)),
+    ]
+    if regimes is not None:
+        name = f"{regimes} regimes, proportional variance"
+        methods.append(Method(name, lambda: MarkovDDM(history, k_regimes=regimes, variance="proportional").fit()))
+    return methods
+
+
+def private(
+    history: History, regimes: int | None, price_to_book: float | None, marks: pd.Series | None, prior: Prior | None
+) -> list[Method]:
+    """The methods for book values, with the best anchored first."""
+    methods, payer = [], history.pays_dividends
+    if marks is not None:
+        reason = (
+            "Known valuations anchor the price-to-book ratio and let it move, which the books alone cannot. The "
+            "rate is the arithmetic one, which compares with the other methods."
+        )
+        name = "Moving ratio, anchored on the marks"
+        methods.append(Method(name, lambda: StateSpacePrivateCompany(history, marks=marks).fit(), reason))
+    if price_to_book is not None:
+        reason = (
+            "Books alone say almost nothing about the price-to-book ratio, so it is fixed at the one given. The "
+            "interval takes that ratio as known and constant."
+        )
+        fixed = PrivateCompany(history, price_to_book=price_to_book)
+        methods += _with_honest_errors(f"Ratio fixed at {price_to_book:g}", fixed, reason)
+    if prior is not None:
+        reason = "Books alone say almost nothing about the price-to-book ratio, so your prior is added to them."
+        methods.append(Method("Bayes, with your prior", lambda: PrivateCompany(history).fit_bayes(prior), reason))
+    elif payer:
+        low, high = USUAL_RATIOS
+        reason = (
+            "Books alone say almost nothing about the price-to-book ratio, and none was given. It is assumed to lie "
+            f"between {low:g} and {high:g}. Give a ratio from peers, or past valuations, to replace that assumption."
+        )
+        usual = Prior.from_beliefs(price_to_book=USUAL_RATIOS)
+        name = f"Bayes, ratio between {low:g} and {high:g}"
+        methods.append(Method(name, lambda: PrivateCompany(history).fit_bayes(usual), reason))
+    if payer:
+        methods.append(Method("Books alone (the paper's)", lambda: PrivateCompany(history).fit()))
+    elif price_to_book is None:
+        reason = (
+            "The company pays no dividends, so at a constant price-to-book ratio its return is the growth of its book "
+            "value. Any issue of shares counts as growth unless it is entered as a negative dividend."
+        )
+        methods += _with_honest_errors("Growth of book value", PrivateCompany(history), reason)
+    if regimes is not None:
+        model = partial(MarkovPrivateCompany, history, k_regimes=regimes, price_to_book=price_to_book)
+        methods.append(Method(f"{regimes} regimes", lambda: model().fit()))
+    return methods

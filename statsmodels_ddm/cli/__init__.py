@@ -1,0 +1,1 @@
+"""The arguments and commands of the command line."""

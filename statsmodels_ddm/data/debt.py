@@ -1,0 +1,40 @@
+"""The payments to lenders, which play the part of dividends in the model of debt."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.dates import as_dates, name_labels
+from ..core.inputs import align, as_numbers, is_pandas, one_column
+
+
+def debt_payments(interest: Any, net_borrowing: Any) -> Any:
+    """The net payment to lenders: interest, plus repayments, less new borrowing.
+
+    ``DDM(debt, debt_payments(interest, net_borrowing))`` then estimates the lenders' rate (eq93).
+
+    Parameters
+    ----------
+    interest : array_like
+        The interest paid in each period, on the same debt as `net_borrowing`.
+    net_borrowing : array_like
+        New debt less repayments in each period. ``debt.diff()`` will do for debt at book value, but the rate is
+        then only the average coupon.
+
+    Returns
+    -------
+    Series or ndarray
+        Missing where either input is, and negative where the company borrowed more than it paid.
+    """
+    (interest, name), (borrowing, other) = one_column(interest, "interest"), one_column(net_borrowing, "net_borrowing")
+    labelled = [values for values in (interest, borrowing) if is_pandas(values)]
+    labels = as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(interest))
+    paid = as_numbers(align(interest, name, labels, other), name, labels)
+    if np.sum(paid < 0) > np.sum(paid > 0):
+        raise ValueError(
+            f"'{name}' is negative at {name_labels(labels[paid < 0])}, as in a statement of cash flows. Give the "
+            "interest paid as a positive amount."
+        )
+    payments = paid - as_numbers(align(borrowing, other, labels, name), other, labels)
+    return pd.Series(payments, labelled[0].index, name="payments") if labelled else payments

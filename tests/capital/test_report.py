@@ -1,0 +1,77 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import listed_frame, private_frame
+
+import statsmodels_ddm as ddm
+
+
+def test_a_listed_company_leads_with_proportional_variance():
+    data = listed_frame()
+    report = ddm.report(data, "x")
+    expected = ddm.DDM.from_formula("price ~ x", data, "dividend", variance="proportional").fit()
+    np.testing.assert_allclose(report.recommended, expected.long_run_return(annualize=True))
+    assert f"{report.recommended['estimate']:.1%} a year" in str(report).splitlines()[2]
+    assert report.table["error"].isna().all()
+
+
+def test_serial_correlation_widens_the_recommended_interval():
+    report = ddm.report(ddm.datasets.sp500())
+    assert "HAC" in report.method
+    assert report.table["lower"].iloc[0] < report.table.loc["Proportional variance", "lower"]
+
+
+def test_a_private_company_leads_with_its_best_anchor():
+    data = private_frame()
+    marks = 2.5 * data["book"].iloc[::20]
+    assert "marks" in ddm.report(data, marks=marks, price_to_book=2).method
+    fixed = ddm.report(data.assign(price=1.0), price_to_book=2)
+    expected = ddm.PrivateCompany(data["book"], data["dividend"], price_to_book=2).fit()
+    np.testing.assert_allclose(fixed.recommended, expected.long_run_return(annualize=True))
+    assert fixed.to_dict()["valuation"]["value"]["estimate"] == pytest.approx(2 * data["book"].iloc[-1])
+    assert "assumed" in ddm.report(data).reason
+    assert ddm.report(private_frame(payout=0)).to_dict()["valuation"] is None
+
+
+def test_a_method_that_fails_shows_its_reason():
+    report = ddm.report(private_frame(payout=0.02), price_to_book=2)
+    assert "collinear" in report.table.loc["Books alone (the paper's)", "error"]
+    for rendered in (report.to_text(), report.to_html(), report.to_json()):
+        assert "collinear" in rendered
+    pd.testing.assert_frame_equal(ddm.Report.from_json(report.to_json()).table, report.table)
+
+
+def test_a_doubt_about_another_method_is_a_finding_and_not_a_warning():
+    report = ddm.report(private_frame(sigma=0.08), price_to_book=2)
+    assert any(finding.code.startswith("ratio_not") for finding in report.findings)
+
+
+def test_bad_data_warns_once():
+    data = listed_frame()
+    with pytest.warns(ddm.DataWarning, match="cents") as caught:
+        ddm.report(data.assign(dividend=100 * data["dividend"]))
+    assert len(caught) == 1
+    with pytest.warns(ddm.DataWarning, match="no column 'dividend'"):
+        ddm.report(data[["price"]])
+
+
+def test_json_is_strict_and_opens_again(tmp_path):
+    report = ddm.report(private_frame(), regimes=2)
+    report.to_json(tmp_path / "report.json")
+    content = json.loads((tmp_path / "report.json").read_text(), parse_constant=pytest.fail)
+    assert content["format_version"] == 1
+    assert ddm.Report.from_json(tmp_path / "report.json").to_text() == report.to_text()
+    with pytest.raises(ValueError, match="Upgrade"):
+        ddm.Report.from_json(json.dumps(content | {"format_version": 99}))
+
+
+def test_the_page_is_self_contained_and_keeps_names_as_text():
+    data = listed_frame().rename(columns={"x": "<img src=x>"})
+    data.attrs = {"name": "<script>alert(1)</script>", "decisions": ["<b>column</b>"]}
+    page = ddm.report(data, "Q('<img src=x>')").to_html()
+    assert not re.search("<script|<b>|<img src=x", page)
+    assert "&lt;script&gt;" in page
+    assert {source[:22] for source in re.findall('(?:src|href)="([^"]*)', page)} == {"data:image/png;base64,"}

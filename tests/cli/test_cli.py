@@ -1,0 +1,108 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import listed_frame, private_frame
+
+import statsmodels_ddm as ddm
+from statsmodels_ddm.__main__ import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = listed_frame().drop(columns="sector").round(2)
+    data.to_csv("firm.csv")
+    data[["price"]].to_csv("prices.csv")
+    data[["dividend"]].iloc[1:].to_csv("dividends.csv")
+    private_frame().to_csv("books.csv")
+
+    def run(*arguments):
+        try:
+            status = main(arguments)
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_example_runs_as_a_module_without_importing_numba():
+    command = [sys.executable, "-X", "importtime", "-m", "statsmodels_ddm", "--example"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "proportional variance: 12.87% a year" in done.stdout
+    assert "constant variance:     12.35% a year" in done.stdout
+    assert "numba" not in [line.split("|")[-1].strip() for line in done.stderr.splitlines()]
+
+
+def test_a_file_gives_the_library_s_report(run, tmp_path):
+    status, out, err = run("firm.csv", "--formula", "price ~ np.log(z)", "--html", "a.html", "--json", "a.json")
+    expected = ddm.report(pd.read_csv("firm.csv"), "np.log(z)").recommended["estimate"]
+    assert (status, err) == (0, "")
+    assert f"{expected:.1%} a year" in out
+    assert f"{expected:.1%}" in (tmp_path / "a.html").read_text()
+    assert ddm.Report.from_json("a.json").recommended["estimate"] == pytest.approx(expected)
+
+
+def test_dividends_in_a_second_file(run):
+    one, two = (
+        json.loads(run(*files, "--json")[1]) for files in (["firm.csv"], ["prices.csv", "--dividends", "dividends.csv"])
+    )
+    assert one["recommended"] == two["recommended"]
+
+
+def test_warnings_go_to_standard_error(run):
+    status, out, err = run("prices.csv", "--json")
+    assert status == 0
+    assert json.loads(out)["kind"] == "listed"
+    assert err.startswith("warning:")
+    assert "--dividend" in err
+
+
+def test_private_company(run):
+    assert "Ratio fixed at 2.5" in run("books.csv", "--price-to-book", "2.5")[1]
+
+
+def test_many_firms_make_a_table_that_holds_no_formula(run):
+    firms = {"=1+1": listed_frame(), "B": listed_frame(seed=1), "short": listed_frame().iloc[:2]}
+    pd.concat(firms, names=["ticker"])[["price", "dividend"]].round(2).to_csv("market.csv")
+    status, out, err = run("market.csv", "--by", "ticker")
+    table = pd.read_csv(io.StringIO(out), index_col="ticker")
+    assert (status, list(table.index)) == (0, ["'=1+1", "B", "short"])
+    assert table.loc["B", "estimate"] == pytest.approx(ddm.report(firms["B"].round(2)).recommended["estimate"])
+    assert table["error"].notna().tolist() == [False, False, True]
+    assert "short" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "FILE or --example"),
+        (["absent.csv"], "absent.csv"),
+        (["."], "error"),
+        (["firm.csv", "--formula", "price ~ nothing"], "nothing"),
+        (["firm.csv", "--formula", "price ~ ("], "formula"),
+        (["firm.csv", "--formula", "price ~ x.nothing()"], "formula"),
+        (["firm.csv", "--freq", "sometimes"], "--freq"),
+        (["firm.csv", "--regimes", "0"], "regimes"),
+        (["firm.csv", "--price-to-book", "2"], "private company"),
+        (["books.csv", "--price-to-book", "-2"], "positive"),
+        (["firm.csv", "--html", "firm.csv"], "overwritten"),
+        (["firm.csv", "--json", "no/such/folder.json"], "does not exist"),
+        (["firm.csv", "--by", "ticker"], "ticker"),
+        (["firm.csv", "--by", "ticker", "--html", "a.html"], "does not go with"),
+    ],
+)
+def test_a_mistake_gives_one_message(run, arguments, message):
+    status, out, err = run(*arguments)
+    assert status != 0
+    assert out == ""
+    assert message in err.splitlines()[-1]
+
+
+def test_version_and_help(run):
+    assert ddm.__version__ in run("--version")[1]
+    assert "examples:" in run("--help")[1]
