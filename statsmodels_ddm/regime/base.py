@@ -336,7 +336,7 @@ class RegimeModel(RateModel, MarkovRegression):
 
     def _with(self, **options: Any) -> "RegimeModel":
         """The same data under other options."""
-        return type(self)(self.history, **self._options | options)  # type: ignore[arg-type, call-arg]
+        return type(self)(self.history, **self._options | options)  # type: ignore[arg-type]
 
 
 def _cov_type(cov_type: str | None, cov_kwds: Any) -> str:

@@ -45,7 +45,7 @@ def four_tests(results: "RegimeResults", restriction: Restriction) -> pd.DataFra
     layout, count = results.model._layout, len(restriction)
     joined = restriction.joined(results._restriction)
     check_regular(joined, layout)
-    statistics, notes = {}, []
+    statistics, notes = dict[str, float](), []
     unknown = restriction.matrix.any(axis=0) & np.isnan(np.diag(results.cov_params_default))
     if unknown.any():
         names = np.array(layout.names)[unknown].tolist()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.dates import name_labels
-from ..core.equations import listed_equation
+from ..core.equations import Equation, listed_equation
 from ..core.findings import Finding
 from ..core.least_squares import concentrated_loglike, growing_errors_pvalue
 from . import chain
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from .results import RegimeResults
 
 # Intervals are trusted when every regime holds this many periods, and this share of them is surely its own.
-_ENOUGH_PERIODS = 15
-_CLEAR = 0.8
+_ENOUGH_PERIODS = 25
+_CLEAR = 0.85
 
 
 def not_converged(results: "RegimeResults") -> list[Finding]:
@@ -69,14 +69,17 @@ def cautions(results: "RegimeResults") -> list[Finding]:
     return found
 
 
+def _one_regime_criterion(equation: Equation, penalty: float) -> float:
+    llf = concentrated_loglike(equation.solution.ssr, len(equation.y)) + equation.log_jacobian
+    return -2 * llf + penalty * (len(equation.names) + 1)
+
+
 def growing_errors(results: "RegimeResults") -> list[Finding]:
     """Rates that differ make errors that grow with the price, so regimes can stand in for such errors."""
     model = results.model
     if model.equation.proportional:
         return []
-    other = listed_equation(model.history, "proportional")
-    llf = concentrated_loglike(other.solution.ssr, results.nobs) + other.log_jacobian
-    aic = -2 * llf + 2 * (len(other.names) + 1)
+    aic = _one_regime_criterion(listed_equation(model.history, "proportional"), 2.0)
     if results.k_regimes > 1 and aic < results.aic - 2:
         message = (
             f"One regime with errors proportional to the price fits better (AIC {aic:.1f} against "
@@ -151,12 +154,18 @@ def _uncertain(results: "RegimeResults") -> list[Finding]:
     smoothed = results._probabilities("smoothed")
     periods = smoothed.sum(axis=0)
     clarity = (smoothed**2).sum(axis=0) / np.maximum(periods, 1e-300)
-    if periods.min() >= _ENOUGH_PERIODS and clarity.min() >= _CLEAR:
+    reasons = []
+    if periods.min() < _ENOUGH_PERIODS:
+        reasons.append(f"the smallest holds {periods.min():.0f} periods, fewer than {_ENOUGH_PERIODS}")
+    if clarity.min() < _CLEAR:
+        reasons.append(f"one is only {clarity.min():.0%} sure of its own periods, less than {_CLEAR:.0%}")
+    if results.bic > _one_regime_criterion(results.model.equation, np.log(results.nobs)):
+        reasons.append("BIC prefers one regime")
+    if not reasons:
         return []
     message = (
-        f"The regimes are small or hard to tell apart: the smallest holds {periods.min():.0f} periods and the least "
-        f"clear is {clarity.min():.0%} sure of its own (against {_ENOUGH_PERIODS} and {_CLEAR:.0%}). In such fits "
-        "the 95% intervals of the regimes' parameters cover well under 90% of the time, and tests reject too "
-        "often. Quote the long-run rate, and check the number of regimes with select_regimes."
+        f"The regimes are small or hard to tell apart: {'; '.join(reasons)}. In such fits the 95% intervals "
+        "cover less than 90% of the time, those of the regimes' rates far less, and tests reject too often. "
+        "The long-run rate is the safer figure. Check the number of regimes with select_regimes."
     )
     return [Finding("uncertain_regimes", message)]

@@ -13,13 +13,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from .jit import inner
+
+# numba's stubs count the typing context among an intrinsic's arguments.
+intrinsic: Any = extending.intrinsic
 
 WIDTH = 16
 _CACHE_LINE = 64
