@@ -86,6 +86,10 @@ def _keywords(function: Any) -> list[str]:
     return [each.name for each in parameters if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD)][1:]
 
 
+def _is_for_one_firm(model: Any) -> bool:
+    return isinstance(model, type) and issubclass(model, RateModel) and "by" not in _keywords(model.__init__)
+
+
 def _split(model: Any, method: str, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Give each option to the constructor if it takes it, and otherwise to the fit."""
     built = [name for name in _keywords(model.__init__) if name not in _FROM_THE_FORMULA]
@@ -128,7 +132,7 @@ def plan(
     options: dict[str, Any],
 ) -> Job:
     """Check all that does not depend on the slice. `data` is indexed by date, if its dates could be read."""
-    if not (isinstance(model, type) and issubclass(model, RateModel)) or "by" in _keywords(model.__init__):
+    if not _is_for_one_firm(model):
         raise ValueError(f"model must be the class of a model of one firm, such as DDM, not {model!r}.")
     check_probability("alpha", alpha)
     if dividend is not None and not isinstance(dividend, str):

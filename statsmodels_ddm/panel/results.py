@@ -1,0 +1,253 @@
+"""The results of a panel."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..core import forecast, plotting
+from ..core.findings import Finding, NotApplicableError
+from ..core.hypotheses import Restriction, tests_table
+from ..core.inputs import check_count
+from ..core.summary import percent
+from ..core.tables import INTERVAL, with_notes
+from ..linear.diagnostics import is_exact
+from ..linear.results import RegressionResults
+from . import common_rate, covariance, diagnostics, plots, shrinkage
+from .firms import OwnRates
+from .history import means, sums
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ALLOWS = {
+    "date": "are clustered by date",
+    "two-way": "are clustered by date and by firm",
+    "driscoll-kraay": "use Driscoll and Kraay's covariance",
+}
+
+
+class PanelDDMResults(RegressionResults):
+    """The results of `PanelDDM.fit`.
+
+    With firm effects, `params`, `long_run_return`, and rates and predictions at new covariates are those of the
+    average firm. `firm_returns` and ``required_return()`` give each firm's.
+
+    Attributes
+    ----------
+    params : Series
+        The coefficients of the rate a period.
+    df_resid_inference : int
+        The degrees of freedom of tests and intervals: the number of clusters less one.
+    llf : float
+        The log density of the prices, were the firms' errors independent.
+    findings : list of Finding
+        What to know before trusting the fit.
+    """
+
+    _title = "Panel Dividend Discount Model Results"
+    _repaired = False
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of tests and intervals."""
+        model = self.model
+        if self.cov_type == "nonrobust":
+            return self.df_resid
+        return (min(model.n_dates, model.n_firms) if self.cov_type == "two-way" else model.n_dates) - 1
+
+    @property
+    def _df(self) -> float:
+        return self.df_resid_inference if self.use_t else np.inf
+
+    def _pulls(self, resid: np.ndarray, within: bool = False) -> np.ndarray:
+        """Each row's effect on the coefficients. Firm effects leave no mean residual to cluster `within` a firm."""
+        x = self.model.equation.x
+        if within and self.model.firm_effects:
+            root = np.sqrt(self.model._weights)
+            x = x - np.outer(root, root @ x / (root @ root))
+        return (x * resid[:, None]) @ self.normalized_cov_params
+
+    @cached_property
+    def _date_pulls(self) -> np.ndarray:
+        return sums(self.model.history.date, self._pulls(self.wresid))
+
+    def _clustered(self, resid: np.ndarray, cov_type: str) -> tuple[np.ndarray, bool]:
+        """A covariance from `resid`, and whether it had to be repaired."""
+        panel, pulls = self.model.history, self._pulls(resid)
+        firm_pulls = self._pulls(resid, within=True) if cov_type == "two-way" else pulls
+        cov = covariance.clustered(panel, pulls, firm_pulls, self.df_resid, cov_type, self.cov_kwds)
+        if cov_type != "two-way" or covariance.is_valid(cov):
+            return cov, False
+        return covariance.at_least(cov, self._clustered(resid, "date")[0]), True
+
+    def _robust_cov(self, jacobian: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        cov, self._repaired = self._clustered(self.wresid, self.cov_type)
+        return cov
+
+    def _robust_note(self) -> str:
+        lags = f" with {self.cov_kwds['maxlags']} lags" if self.cov_kwds else ""
+        return f"Standard errors, intervals and tests {_ALLOWS[self.cov_type]}{lags}."
+
+    def _check_noisy(self) -> None:
+        if is_exact(self):
+            raise ValueError("The model fits the data exactly, so there is no error variance to judge by.")
+
+    def _tests(self, restriction: Restriction) -> pd.DataFrame:
+        if self.cov_type == "nonrobust":
+            return super()._tests(restriction)
+        self._check_noisy()
+        count, model = len(restriction), self.model
+        if count > self.df_resid_inference:
+            raise ValueError(f"{self.df_resid_inference + 1} clusters cannot test {count} restrictions at once.")
+        under_null = model._resid(model._solve(restriction.joined(self._restriction)))
+        wald = restriction.wald(self.params, self.cov_params_default)
+        score = restriction.wald(self.params, self._clustered(under_null, self.cov_type)[0])
+        notes = [
+            f"{self._robust_note()} LM takes that covariance from the restricted fit.",
+            "LR does not apply: the likelihood takes the firms' errors to be independent.",
+        ]
+        return tests_table({"F": wald / count, "Wald": wald, "LM": score}, count, self.df_resid_inference, notes)
+
+    def lr_conf_int(self, alpha: float = 0.05) -> Any:
+        """The likelihood-ratio interval of each coefficient. It applies to ``cov_type="nonrobust"`` alone."""
+        if self.cov_type != "nonrobust":
+            raise NotApplicableError("The likelihood takes the firms' errors to be independent. Use conf_int().")
+        return super().lr_conf_int(alpha)
+
+    def common_rate_test(self, draws: int = 1999, rng: Any = None) -> pd.Series:
+        """Test that all firms have one rate, apart from what the covariates explain.
+
+        A Wald test would need more dates than firms. This one compares the spread of the firms' mean returns with
+        its variance clustered by date, and finds its p-value by a wild bootstrap of whole dates, so that it holds
+        for any number of firms. Under ``cov_type="nonrobust"`` it is the classical F test.
+
+        Parameters
+        ----------
+        draws : int
+            The size of the bootstrap.
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed, so that the test repeats.
+
+        Returns
+        -------
+        Series
+            `statistic`, which is near one if the rates are equal; `df`, the number of firms less one; `pvalue`.
+        """
+        check_count("draws", draws, least=99)
+        self._check_noisy()
+        if self.cov_type == "nonrobust":
+            return common_rate.classical(self._with_effects(False), self._with_effects(True))
+        lags = self.cov_kwds.get("maxlags", 0)
+        return common_rate.bootstrap(self._with_effects(False), lags, draws, forecast.generator(rng))
+
+    def _with_effects(self, wanted: bool) -> "PanelDDMResults":
+        if self.model.firm_effects == wanted:
+            return self
+        model = type(self.model)(self.model.history, **self.model._options | {"firm_effects": wanted})
+        return type(self)(model, **self._recipe() | {"params": model._solve(self._restriction)})
+
+    @cached_property
+    def _own(self) -> OwnRates:
+        return OwnRates(self.model.history, self.model._weights, self.params, self._date_pulls)
+
+    def firm_returns(
+        self, shrink: bool = True, toward: Any = None, alpha: float = 0.05, annualize: bool = False
+    ) -> pd.DataFrame:
+        """Each firm's long-run rate, at its own mean covariates.
+
+        Shrinking is empirical Bayes: a firm keeps of its own history as much as the spread of the true rates
+        warrants against its own noise. The interval holds the common shock, the firm's noise, and the uncertainty
+        of the target and of the spread. Its level is an average over firms: it misses an unusual firm more often.
+
+        Parameters
+        ----------
+        shrink : bool
+            False gives each firm's own mean return, with Student's interval.
+        toward : str, Series or dict, optional
+            A column such as ``"sector"``, or each firm's group. By default the whole market.
+        alpha : float
+            One minus the level of the intervals.
+        annualize : bool
+            Give rates a year, not a period.
+
+        Returns
+        -------
+        DataFrame
+            By firm: `estimate`, `lower`, `upper` and `weight`. When shrunk, also `own`, the firm's mean return net
+            of the luck of its dates, and `target`; a period's `estimate` is ``weight * own + (1 - weight) * target``.
+            ``attrs["spread"]`` then estimates the standard deviation of the true rates a period about their targets.
+        """
+        panel = self.model.history
+        if not isinstance(shrink, bool | np.bool_):
+            raise ValueError(f"shrink must be True or False, not {shrink!r}. Name a group with toward=.")
+        if not shrink:
+            if toward is not None:
+                raise ValueError("toward= is for shrink=True.")
+            rates = self._scaled(self._own.limits(alpha), annualize)
+            return pd.DataFrame(rates, panel.firms, INTERVAL).assign(weight=1.0)
+        if self.model.variance != "proportional":
+            raise NotApplicableError("Errors in dollars do not compare across firms. Use variance='proportional'.")
+        self._check_noisy()
+        fitted = None if self.model.firm_effects else self.normalized_cov_params
+        shrunk = shrinkage.shrink(self._own, panel.groups(toward), fitted)
+        table = pd.DataFrame(self._scaled(shrunk.limits(alpha), annualize), panel.firms, INTERVAL).assign(
+            weight=shrunk.weight, own=self._scaled(shrunk.own, annualize), target=self._scaled(shrunk.target, annualize)
+        )
+        note = f"The true rates spread about their targets by an estimated {percent(shrunk.spread)} a period."
+        table = with_notes(table, [note])
+        table.attrs["spread"] = shrunk.spread
+        return table
+
+    def _rates_by_date(self, alpha: float) -> np.ndarray:
+        return self._own.limits_by_date(alpha) if self.model.firm_effects else super()._rates_by_date(alpha)
+
+    def plot_firm_returns(
+        self, toward: Any = None, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None
+    ) -> "Figure":
+        """Plot each firm's rate before and after shrinking.
+
+        Parameters
+        ----------
+        toward, alpha
+            As in `firm_returns`.
+        annualize : bool, optional
+            By default annual, where the length of a period is known.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        annual = self._annual_by_default(annualize)
+        before = self.firm_returns(False, annualize=annual)["estimate"]
+        return plots.before_and_after(before, self.firm_returns(True, toward, alpha, annual), annual, alpha, ax)
+
+    def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
+        """Plot the average firm's rate at each date's mean covariates. The arguments are those of `DDM`'s plot."""
+        panel, annual = self.model.history, self._annual_by_default(annualize)
+        rates = self._rates(means(panel.date, panel.covariates, np.ones(panel.nobs)), alpha)
+        frame = pd.DataFrame(self._scaled(rates, annual), panel.calendar_labels, INTERVAL)
+        return plotting.plot_rate(frame, "Required return of the average firm", annual, alpha, ax)
+
+    def _for_one_firm(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Does not apply to a panel, which has no single series of prices."""
+        raise NotApplicableError("This follows one firm's prices through time. Use DDM on that firm's rows.")
+
+    get_forecast = plot_diagnostics = _for_one_firm
+
+    @cached_property
+    def _effective_dates(self) -> np.ndarray:
+        return diagnostics.effective_dates(self)
+
+    def _alarms(self) -> list[Finding]:
+        return diagnostics.few_dates(self, diagnostics.FAR_TOO_FEW)
+
+    def _find(self) -> list[Finding]:
+        return self.model.history.symptoms + diagnostics.findings(self)
+
+    def _notes(self) -> list[str]:
+        mean = ["Intercept is the mean of the firms' intercepts."] * self.model.firm_effects
+        return [*mean, *super()._notes(), "firm_returns() gives each firm's rate."]
