@@ -75,9 +75,9 @@ def wacc(
         rates = {
             name: rate if rate.fit is None else as_rate(rate.fit, name, alpha, True) for name, rate in rates.items()
         }
-    notes = [] if annualize else _unit_notes(rates, max(counts - {None}, default=None))
+    notes = [] if annualize else _unit_notes(rates, max(filter(None, counts), default=None))
     if correlation is None:
-        correlation = _correlation(*rates.values(), notes)
+        correlation = _correlation(rates["equity"], rates["debt"], notes)
     elif not -1 <= correlation <= 1:
         raise ValueError(f"correlation must lie between -1 and 1, not {correlation!r}.")
 

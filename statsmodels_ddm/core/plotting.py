@@ -46,7 +46,7 @@ def positions(index: pd.Index) -> Any:
 
 def in_percent(axis: Any) -> None:
     """Label an axis of fractions as percentages."""
-    axis.set_major_formatter(require("matplotlib.ticker", "plot").PercentFormatter(1.0))
+    axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8) + 0:g}%".replace("-", "−"))
 
 
 def draw_band(ax: Any, frame: pd.DataFrame, label: str, alpha: float, color: str = COLORS[0]) -> None:

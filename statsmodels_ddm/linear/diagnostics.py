@@ -121,6 +121,7 @@ def plot(history: History, resid: np.ndarray, figsize: Any) -> "Figure":
     color = plotting.COLORS[0]
     by_date.plot(plotting.positions(history.index), resid, color=color, linewidth=0.9)
     by_date.set(title="Residuals by date", ylabel="Standard deviations")
+    by_date.tick_params(axis="x", labelrotation=45)
     by_level.scatter(history.previous, np.abs(resid), s=12, color=color)
     by_level.set(title="Size of residuals", xlabel=plotting.plain(f"Opening {history.name}"))
     normal = stats.norm.ppf((np.arange(len(resid)) + 0.5) / len(resid))

@@ -29,9 +29,11 @@ class Method:
 
 
 def _with_honest_errors(name: str, model: Any, reason: str) -> list[Method]:
-    """Lead with the plain fit, or with HAC errors if its residuals are serially correlated."""
+    """Lead with the plain fit, or with HAC errors if its residuals are serially correlated and they are wider."""
     plain, hac = Method(name, model.fit, reason), partial(model.fit, cov_type="HAC", use_t=True)
-    if all(finding.code != "serial_correlation" for finding in model.fit().findings):
+    fit = model.fit()
+    correlated = any(finding.code == "serial_correlation" for finding in fit.findings)
+    if not correlated or hac().long_run_return()["upper"] <= fit.long_run_return()["upper"]:
         return [plain]
     more = " The errors are serially correlated, so the interval is Newey and West's."
     return [Method(f"{name}, HAC errors", hac, reason + more), plain]

@@ -27,11 +27,12 @@ _STYLE = """
 .ddm th, .ddm td { padding: .45rem .4rem; border-bottom: 1px solid #dde2e8; text-align: left; overflow-wrap: normal; }
 .ddm .figure { text-align: right; white-space: nowrap; }
 .ddm .best { font-weight: 650; }
+.ddm .codes { color: #8a4b00; font-size: .8em; font-weight: 400; overflow-wrap: anywhere; }
 .ddm ul { padding-left: 1.2rem; }
 .ddm li { margin: .4rem 0; }
 .ddm code { background: #f1f3f5; padding: .1rem .3rem; font-size: .85em; }
-.ddm figure { margin: 1.5rem 0; overflow-x: auto; break-inside: avoid; }
-.ddm img { width: 100%; min-width: 30rem; }
+.ddm figure { margin: 1.5rem 0; break-inside: avoid; }
+.ddm img { width: 100%; }
 @media (max-width: 30rem) { .ddm table { font-size: .85rem; } }
 """
 
@@ -70,7 +71,7 @@ def fragment(content: dict[str, Any], plots: dict[str, Callable[[], Any]]) -> st
     if importlib.util.find_spec("matplotlib") is None:
         parts.append('<p>Plots need matplotlib. In a clone of the project, run <code>pip install ".[plot]"</code>.</p>')
     else:
-        every = {"The annual rate by method": partial(_plot_methods, content), **plots}
+        every: dict[str, Callable[[], Any]] = {"The annual rate by method": partial(_plot_methods, content), **plots}
         parts += [_figure(caption, draw()) for caption, draw in every.items()]
     if content["decisions"]:
         parts.append(_list("How the file was read", [escape(sentence) for sentence in content["decisions"]]))
@@ -87,7 +88,8 @@ def _table_row(row: dict[str, Any], best: bool) -> str:
     else:
         cells = f'<td class="figure">{text.rate(row["estimate"])}</td><td class="figure">{text.limits(row)}</td>'
     style = ' class="best"' if best else ""
-    return f"<tr{style}><td>{escape(row['method'])}</td>{cells}</tr>"
+    codes = f'<div class="codes">{escape(", ".join(row["findings"]))}</div>' if row["findings"] else ""
+    return f"<tr{style}><td>{escape(row['method'])}{codes}</td>{cells}</tr>"
 
 
 def _figure(caption: str, figure: Any) -> str:
