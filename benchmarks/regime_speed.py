@@ -33,7 +33,7 @@ def timed(function, *args):
 
 def ours(rows, variance, **options):
     fit = ddm.MarkovDDM(rows["price"], rows["dividend"], k_regimes=3, variance=variance, **options).fit()
-    return fit.llf, np.isfinite(fit.bse.filter(like="Intercept")).all()
+    return fit.llf, fit.bse
 
 
 def stock(rows):
@@ -42,8 +42,8 @@ def stock(rows):
     try:
         fit = MarkovRegression(y, 3, trend="n", exog=previous.iloc[1:]).fit(search_reps=20)
     except (np.linalg.LinAlgError, ValueError):
-        return -np.inf, False
-    return fit.llf, np.isfinite(fit.bse.iloc[6:9]).all()
+        return -np.inf
+    return fit.llf
 
 
 def hmm(rows):
@@ -52,26 +52,20 @@ def hmm(rows):
     returns = 100 * ((rows["price"] + rows["dividend"]).to_numpy()[1:] / previous - 1)[:, None]
     options = {"n_iter": 500, "tol": 1e-4, "covars_prior": 0, "covars_weight": 0, "implementation": "scaling"}
     fits = [GaussianHMM(3, "tied", random_state=seed, **options).fit(returns) for seed in range(20)]
-    return max(fit.score(returns) for fit in fits) - np.log(previous / 100).sum(), False
+    return max(fit.score(returns) for fit in fits) - np.log(previous / 100).sum()
 
 
 def compare(name, firms, peer, variance, like):
     """`like` gives our model the peer's first period, so that the two likelihoods compare."""
-    own, other, worse, better, finite = 0.0, 0.0, 0, 0, np.zeros(2, int)
+    own, other, gaps = 0.0, 0.0, []
     for rows in firms:
-        runs = [timed(ours, rows, variance) for _ in range(5)]
-        seconds, (llf, has_errors) = timed(peer, rows)
-        own, other = own + np.median([run[0] for run in runs]), other + seconds
-        gap = ours(rows, variance, initial=like)[0] - llf
-        worse, better, finite = (
-            worse + (not gap < 0.01),
-            better + (gap < -0.01),
-            finite + np.array([runs[0][1][1], has_errors]),
-        )
-    count = len(firms)
+        own += np.median([timed(ours, rows, variance)[0] for _ in range(5)])
+        seconds, llf = timed(peer, rows)
+        other += seconds
+        gaps.append(ours(rows, variance, initial=like)[0] - llf)
+    count, gaps = len(firms), np.array(gaps)
     print(f"{name}: {1e3 * other / count:.0f} ms against our {1e3 * own / count:.1f} ms, {other / own:.0f} times")
-    print(f"  of {count} firms the peer's maximum is lower for {worse} and higher for {better}")
-    print(f"  finite errors for every rate: ours {finite[0]}, the peer's {finite[1]}")
+    print(f"  of {count} firms its maximum is lower for {np.sum(~(gaps < 0.01))}, higher for {np.sum(gaps < -0.01)}")
 
 
 def main():
