@@ -91,7 +91,7 @@ def wacc(
     reach = np.sqrt(np.maximum(a**2 + b**2 + 2 * correlation * a * b, 0))
     limits = first[0] + second[0] + reach * [0, -1, 1]
     result = with_notes(pd.Series(annualized(limits, counts.pop()) if compound else limits, INTERVAL), notes)
-    result.attrs.update(correlation=float(correlation), equity_weight=share)
+    result.attrs.update(correlation=float(correlation), equity_weight=float(share))
     return result
 
 

@@ -59,6 +59,11 @@ class Equation:
         return history.current / history.previous - 1 if self.private else history.current
 
     @property
+    def fits_exactly(self) -> bool:
+        """Whether the least-squares residuals are rounding error."""
+        return bool(self.solution.ssr <= 1e-22 * (self.y @ self.y))
+
+    @property
     def endog_scale(self) -> Any:
         """What turns an error in `y` into an error in `endog`."""
         return self.history.previous if self.proportional and not self.private else 1.0

@@ -54,6 +54,10 @@ class RateResults(Removable):
         """The table of the four tests, made by `hypotheses.tests_table`."""
         raise NotImplementedError
 
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+        """The constructor's hook, as in statsmodels. Parameters are kept as an array, which the wrapper labels."""
+        super().initialize(model, np.asarray(params), **kwargs)  # type: ignore[misc]
+
     @property
     def _names(self) -> list[str]:
         return list(self.model.data.param_names)
@@ -180,7 +184,8 @@ class RateResults(Removable):
     def t_test_pairwise(self, term_name: str, *args: Any, **kwargs: Any) -> Any:
         """Compare the levels of a categorical term in pairs. See statsmodels for the options."""
         info = self._show_terms()
-        if info is None or term_name not in info.term_names:
+        factors = [] if info is None else [term.factors for term in info.terms if term.name() == term_name]
+        if [len(each) for each in factors] != [1] or info.factor_infos[factors[0][0]].type != "categorical":
             raise NotApplicableError(f"Pairwise tests need a categorical term of a formula, not {term_name!r}.")
         return super().t_test_pairwise(term_name, *args, **kwargs)  # type: ignore[misc]
 

@@ -223,10 +223,10 @@ def _from_ranges(
         weights.append(np.eye(count)[-1])
         ends.append(1 / np.array(price_to_book[::-1]))
     df_resid = len(equation.y) - count
+    if sigma is None and equation.fits_exactly:
+        raise ValueError("The model fits the data exactly, so σ cannot be estimated. Give from_beliefs a sigma=.")
     source = "as given" if sigma else "the data's own s"
     sigma, nu = sigma or float(np.sqrt(equation.solution.ssr / df_resid)), min(_MOST_DEGREES, df_resid)
-    if sigma == 0:
-        raise ValueError("The model fits the data exactly, so σ cannot be estimated. Give from_beliefs a sigma=.")
     lower, upper = np.array(ends).T
     spreads = (upper - lower) / 2 / critical_value(1 - probability, nu)
     note = f"Each range holds {100 * probability:g}% of the prior, with sigma = {sigma:.4g} ({source}) and nu = {nu}."

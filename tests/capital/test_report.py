@@ -36,6 +36,16 @@ def test_a_private_company_leads_with_its_best_anchor():
     assert ddm.report(private_frame(payout=0)).to_dict()["valuation"] is None
 
 
+@pytest.mark.parametrize("share", [0.0, 0.4])
+def test_dividends_that_give_no_ratio_do_not_spoil_the_recommendation(share):
+    data = private_frame(payout=0.02)
+    data["dividend"] += share * data["book"].diff()
+    report = ddm.report(data)
+    expected = ddm.PrivateCompany(data["book"], data["dividend"], price_to_book=2).fit()
+    np.testing.assert_allclose(report.recommended, expected.long_run_return(annualize=True))
+    assert report.to_dict()["valuation"] is None
+
+
 def test_a_method_that_fails_shows_its_reason():
     report = ddm.report(private_frame(payout=0.02), price_to_book=2)
     assert "collinear" in report.table.loc["Books alone (the paper's)", "error"]

@@ -103,11 +103,12 @@ def report(
         methods = (
             menu.private(history, regimes, price_to_book, marks, prior) if private else menu.listed(history, regimes)
         )
+        before = len(caught)
         fits = {methods[0].name: methods[0].fit()}
-        serious = len(caught)
+        serious = caught[before:]
         rows = [_row(method, fits, alpha) for method in methods]
     # A doubt about another method is that method's finding. Only the recommended one's are warned of.
-    given = [each for count, each in enumerate(caught) if count < serious or each.category is not IdentificationWarning]
+    given = [each for each in caught if each in serious or each.category is not IdentificationWarning]
     for message, category in dict.fromkeys((str(each.message), each.category) for each in given):
         warn(message, category)
 
@@ -121,7 +122,7 @@ def report(
         "periods_per_year": history.periods_per_year,
         "alpha": alpha,
         "recommended": {key: rows[0][key] for key in ("method", *INTERVAL)} | {"reason": methods[0].reason},
-        "valuation": _valuation(fits[methods[0].name], alpha) if private else None,
+        "valuation": _valuation(fits[methods[0].name], alpha) if private and methods[0].gives_value else None,
         "methods": rows,
         "findings": _findings(fits),
         "decisions": list(about.get("decisions", [])),

@@ -1,7 +1,8 @@
 """Which methods a report fits, and which of them it recommends."""
 
+import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,7 @@ class Method:
     name: str
     fit: Callable[[], Any]
     reason: str = ""
+    gives_value: bool = True
 
 
 def _with_honest_errors(name: str, model: Any, reason: str) -> list[Method]:
@@ -55,6 +57,27 @@ def listed(history: History, regimes: int | None) -> list[Method]:
         name = f"{regimes} regimes, proportional variance"
         methods.append(Method(name, lambda: MarkovDDM(history, k_regimes=regimes, variance="proportional").fit()))
     return methods
+
+
+def _is_sound(method: Method) -> bool:
+    try:
+        findings = method.fit().findings
+    except ValueError:  # The method stays in the report's table, which shows this error.
+        return False
+    return not {"prior_conflict", "ratio_not_positive", "ratio_not_identified"} & {each.code for each in findings}
+
+
+def _at_usual_ratio(history: History) -> list[Method]:
+    """Dividends that follow profits can drag even a posterior to nonsense. Then the prior's centre is used alone."""
+    ratio = statistics.harmonic_mean(USUAL_RATIOS)
+    reason = (
+        f"No price-to-book ratio was given, and these books point to none that is usable, so it is assumed to be "
+        f"{ratio:g}. The interval takes that as known. Give a ratio from peers, or past valuations, to replace it."
+    )
+    methods = _with_honest_errors(
+        f"Ratio assumed to be {ratio:g}", PrivateCompany(history, price_to_book=ratio), reason
+    )
+    return [replace(method, gives_value=False) for method in methods]
 
 
 def private(
@@ -87,7 +110,8 @@ def private(
         )
         usual = Prior.from_beliefs(price_to_book=USUAL_RATIOS)
         name = f"Bayes, ratio between {low:g} and {high:g}"
-        methods.append(Method(name, lambda: PrivateCompany(history).fit_bayes(usual), reason))
+        bayes = Method(name, lambda: PrivateCompany(history).fit_bayes(usual), reason)
+        methods += [bayes] if methods or _is_sound(bayes) else [*_at_usual_ratio(history), bayes]
     if payer:
         methods.append(Method("Books alone (the paper's)", lambda: PrivateCompany(history).fit()))
     elif price_to_book is None:

@@ -1,0 +1,110 @@
+"""Every public member of every results class works, or says why it does not apply."""
+
+import inspect
+import io
+import pickle
+import pickletools
+import struct
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from every_result import KINDS, data_for, figures, fit
+from helpers import with_covariates
+from statsmodels.iolib.summary2 import summary_col
+
+import statsmodels_ddm as ddm
+from statsmodels_ddm.core.findings import NotApplicableError
+
+CASES = [(kind, style) for kind in KINDS for style in ("arrays", "formula") if (kind, style) != ("PanelDDM", "arrays")]
+TESTED_APART = {"save", "load", "remove_data"}
+
+
+def later_rows():
+    return with_covariates(ddm.simulate.state_space(41, rng=0))
+
+
+def arguments(member, results, style):
+    """A value for each argument that has no default, and for the future covariates that the model needs."""
+    name = results.model.data.param_names[np.flatnonzero(np.isfinite(np.asarray(results.tvalues)))[-1]]
+    rate = next(each for each in results.model.data.param_names if each.startswith("Intercept"))
+    future = {"x": [0.1]} if style == "formula" else [[0.1]]
+    values = {
+        "hypothesis": f"{rate} = 0.01",
+        "r_matrix": f"{name} = 0",
+        "term_name": "center(x)",
+        "statement": "k > 1%",
+        "method": None,
+        "model": results.model,
+        "params": results.params,
+        "nsimulations": 1,
+        "criteria": "aic",
+    }
+    parameters = inspect.signature(member).parameters
+    needed = [
+        key
+        for key, each in parameters.items()
+        if each.default is each.empty and each.kind is each.POSITIONAL_OR_KEYWORD
+    ]
+    found = {key: values.get(key, [100.0]) for key in needed}
+    if member.__name__ in ("forecast", "get_forecast"):
+        found |= {"steps": 1, "exog": future}
+    if member.__name__ in ("append", "apply"):
+        rows = later_rows().iloc[-1 if member.__name__ == "append" else 0 :]
+        book, dividend, exog = (
+            rows[key] if style == "formula" else rows[key].to_numpy() for key in ("book", "dividend", ["x"])
+        )
+        found = {needed[0]: book, "dividend": dividend, "exog": exog}
+        found |= {"marks": 2 * book} if member.__name__ == "apply" else {}
+    return found
+
+
+@pytest.mark.parametrize(("kind", "style"), CASES)
+def test_every_member_works_or_says_why_not(kind, style):
+    results, failures = fit(kind, style), {}
+    names = {name for name in dir(results) if not name.startswith("_")} - TESTED_APART
+    assert {"params", "summary", "findings", "required_return", "get_forecast", "hypothesis_tests"} <= names
+    for name in sorted(names):
+        try:
+            member = getattr(results, name)
+            if inspect.ismethod(member):
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", UserWarning)
+                    member(**arguments(member, results, style))
+        except NotApplicableError as error:
+            assert len(str(error)) > 30
+        except Exception as error:  # noqa: BLE001
+            failures[name] = repr(error)
+        plt.close("all")
+    assert not failures, "\n".join(map(str, failures.items()))
+
+
+@pytest.mark.parametrize(("kind", "style"), CASES)
+def test_save_load_remove_data_and_summary_col(kind, style):
+    results, data = fit(kind, style), data_for(kind)
+    expected, text = figures(results) if style == "formula" else np.asarray(results.params), str(results.summary())
+    for remove_data in (False, True):
+        file = io.BytesIO()
+        results.save(file, remove_data=remove_data)
+        loaded = type(results).load(io.BytesIO(file.getvalue()))
+        np.testing.assert_allclose(figures(loaded) if style == "formula" else loaded.params, expected, rtol=1e-7)
+        assert str(loaded.summary()) == text
+        assert loaded.findings == results.findings
+        assert "Intercept" in str(summary_col([loaded, results], stars=True))
+        secrets = data.filter(["book", "price", "marks", "dividend"]).iloc[1:].to_numpy().ravel()
+        secrets = secrets[np.isfinite(secrets) & (secrets != secrets.round(2))]
+        leaked = [
+            value for value in secrets if any(struct.pack(order, value) in file.getvalue() for order in ("<d", ">d"))
+        ]
+        assert bool(leaked) != remove_data
+    with pytest.raises(ValueError, match="remove_data"):
+        loaded.required_return()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stored_result_names_no_class_that_could_move(kind):
+    words = {word for _, word, _ in pickletools.genops(pickle.dumps(fit(kind, "formula"))) if isinstance(word, str)}
+    assert {word for word in words if word.startswith(("pandas", "statsmodels", "scipy"))} == {
+        "statsmodels_ddm.core.storage"
+    }

@@ -1,0 +1,36 @@
+"""What a released version stored opens in every later one. Never edit or replace the files in `stored`."""
+
+import json
+
+import numpy as np
+import pytest
+from every_result import KINDS, STORED, figures
+from statsmodels.iolib.smpickle import load_pickle
+
+import statsmodels_ddm as ddm
+from statsmodels_ddm.core import storage
+
+FOLDERS = [STORED / f"format-{version}" for version in range(1, storage.FORMAT_VERSION + 1)]
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("suffix", ["", "-without-data"])
+def test_stored_result_opens(folder, kind, suffix):
+    results = load_pickle(folder / f"{kind}{suffix}.pickle")
+    np.testing.assert_allclose(figures(results), np.loadtxt(folder / f"{kind}.txt"), rtol=1e-5, atol=1e-10)
+    assert "Required return, a year" in str(results.summary())
+    if not suffix:
+        assert len(results.required_return()) == len(results.resid)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_stored_report_opens_whole(folder):
+    stored, report = json.loads((folder / "report.json").read_text()), ddm.Report.from_json(folder / "report.json")
+    assert all(report.to_dict()[key] == value for key, value in stored.items() if key != "format_version")
+    assert f"{stored['recommended']['estimate']:.1%}" in report.to_html()
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(ValueError, match="Upgrade"):
+        storage.restore(storage.FORMAT_VERSION + 1, "DDMResults", {})
