@@ -82,6 +82,15 @@ def real_time(firm, **options):
     return {"band holds": held, "error": error, "error, last mark's ratio": stale.abs().median()}
 
 
+def without_marks(firm, anchor):
+    held, error = against_market(fit(firm, price_to_book=anchor)[0].price_to_book(), firm["ratio"].iloc[1:])
+    return {
+        "band holds": held,
+        "error": error,
+        "error, the anchor itself": np.log(firm["ratio"] / anchor).abs().median(),
+    }
+
+
 def summarize(scores):
     """Shares are means over firms, and errors are medians over firms."""
     table = pd.DataFrame(scores).astype(float)
@@ -112,6 +121,9 @@ def main():
         "non-payers": [score(firm, **marks) for firm in others],
     }
     print(pd.DataFrame({name: summarize(scores) for name, scores in columns.items()}).round(3).to_string())
+    median = pd.concat(payers)["ratio"].median()
+    print(f"No marks, and the payers' median ratio ({median:.2f}) as the anchor:")
+    print(summarize([without_marks(firm, median) for firm in payers]).round(3).to_string())
     print("No anchor: {:.0f} fits collapsed, {:.0f} of them warned; {:.0f} warned in all".format(*unanchored(payers)))
     if "--real-time" in sys.argv:
         cases = {"payers": (payers, marks), "with peers": (payers, peers), "non-payers": (others, marks)}

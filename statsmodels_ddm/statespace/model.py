@@ -19,11 +19,10 @@ from ..core.symptoms import suspicious_data
 from . import anchors, build, diagnostics, extension, kalman, search, uncertainty
 from .coordinates import Coordinates, PaperCoordinates, PriorCoordinates
 from .paths import draw_states
-from .prior import StateSpacePrior
+from .prior import StateSpacePrior, default_prior
 from .results import StateSpaceResults, StateSpaceResultsWrapper
 
 _MAXITER = {"ml": 1000, "em": 2000}
-_NON_PAYER_VOLATILITY = 0.5
 _OWN_START = "The first state follows from mu0 and sigma2_0, and every period counts. Fix those with fit_constrained."
 
 
@@ -68,7 +67,8 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
         The standard deviation of a mark's relative error: one for all, or one for each.
     prior : "auto", StateSpacePrior or None
         "auto" gives the anchored log form the default `StateSpacePrior`, with correlated errors and an uncertain
-        long-run ratio; for a company that pays no dividends, with a volatility of 50%. None is the paper's model.
+        long-run ratio. Its volatility is 50% for a company that pays no dividends, and its half-life 3 years if
+        there are no marks. None is the paper's model.
     peer_ratio : array_like, optional
         The price-to-book ratio of listed peers on every row, or any index of it. The company's ratio then moves
         with it, and the autoregression describes the remainder. For the anchored log form.
@@ -88,6 +88,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
 
     Examples
     --------
+    >>> import statsmodels_ddm as ddm
     >>> data = ddm.simulate.state_space(80, rng=0)
     >>> model = ddm.StateSpacePrivateCompany.from_formula("book ~ 1", data, dividend="dividend", marks="marks")
     >>> values = model.fit().valuation()
@@ -159,7 +160,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
             raise ValueError(f"prior must be 'auto', a StateSpacePrior, or None for the paper's model, not {prior!r}.")
         if not anchored_log:
             return None
-        return StateSpacePrior() if self.history.pays_dividends else StateSpacePrior(volatility=_NON_PAYER_VOLATILITY)
+        return default_prior(self.history.pays_dividends, self._options["marks"] is not None)
 
     def _describe(self) -> dict[str, str]:
         """What a summary says of the anchors. It reveals no mark."""

@@ -66,3 +66,8 @@ class StateSpacePrior(Stored):
             f"({math.tanh(middle - reach):.2f} to {math.tanh(middle + reach):.2f}); "
             f"long-run ratio {around(1, self.long_run_spread, '.1f')} times the anchor"
         )
+
+
+def default_prior(pays_dividends: bool, marked: bool) -> StateSpacePrior:
+    """The prior of ``prior="auto"``. Non-payers swing more, and with no marks only its pull holds the ratio."""
+    return StateSpacePrior(**({} if pays_dividends else {"volatility": 0.5}), **({} if marked else {"half_life": 3.0}))

@@ -88,7 +88,7 @@ def test_a_skipped_row_is_an_unobserved_period():
 
 
 def test_information_is_the_curvature_of_the_mean_where_only_the_mean_moves():
-    data, model, params = set_up("log with marks", 1, True)
+    _, model, params = set_up("log with marks", 1, True)
     vector = np.array(list(params.values()))
     exact = -approx_hess(vector[:2], lambda rate: model.loglike(np.r_[rate, vector[2:]]), 1e-3)
     assert_allclose(model.information(vector)[:2, :2], exact, rtol=1e-5)

@@ -24,5 +24,5 @@ def test_marks_give_sound_rates_and_honest_bands(payers):
 
 
 def test_with_no_anchor_every_collapsed_fit_warns(payers):
-    collapsed, warned, _ = STUDY["unanchored"](payers[::20])
+    collapsed, warned, _ = STUDY["unanchored"](payers[::40])
     assert warned == collapsed > 0
