@@ -6,6 +6,7 @@ import importlib.util
 import inspect
 import re
 import sys
+import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -16,6 +17,7 @@ import pandas as pd
 import patsy
 
 from .. import simulate
+from ..core import formulas
 from ..core.dates import is_dated, name_label, name_labels
 from ..core.extras import require
 from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
@@ -152,6 +154,27 @@ def plan(
     return Job(model, formula.text, scope, model_options, method, fit_options, alpha, annualize, keep_results)
 
 
+def _first_error(job: Job, data: pd.DataFrame) -> str | None:
+    """Try one slice before all are handed out. Give its error, or raise that if it is not the slice's fault."""
+    try:
+        job.fit(data)
+    except Exception as error:
+        if _is_bad_code(error):
+            raise
+        _raise_if_general(job, data, _message(error))
+        return _message(error)
+    return None
+
+
+def _is_bad_code(error: BaseException) -> bool:
+    """Tell whether the formula calls something that does not exist, or calls it wrongly."""
+    root = error
+    while root.__cause__ is not None:
+        root = root.__cause__
+    in_formula = any(frame.f_globals is vars(formulas) for frame, _ in traceback.walk_tb(error.__traceback__))
+    return in_formula and isinstance(root, NameError | AttributeError | TypeError)
+
+
 def _raise_if_general(job: Job, data: pd.DataFrame, message: str) -> None:
     """One slice has failed with `message`. Raise the error if the fault is an option's."""
     # An error that comes again, word for word, on flawless data has nothing to do with the slice.
@@ -167,7 +190,7 @@ def _raise_if_general(job: Job, data: pd.DataFrame, message: str) -> None:
 
 def _in_workers(job: Job, data: pd.DataFrame, spans: list[slice], n_jobs: int | None) -> Iterator[list[Outcome]]:
     """The outcomes, in the order of `spans`. Without `n_jobs`, joblib's own configuration decides."""
-    if n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
+    if n_jobs == 1 or (n_jobs is None and sys.modules.get("joblib") is None):
         return ([job.attempt(data.iloc[span])] for span in spans)
     joblib = require("joblib", "parallel")
     size = int(np.clip(len(spans) // (8 * joblib.effective_n_jobs(n_jobs)), 1, _MOST_IN_A_TASK))
@@ -204,8 +227,7 @@ def run(
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}.")
     longest = max(spans, key=lambda span: span.stop - span.start)
-    if (message := job.attempt(data.iloc[longest]).error) is not None:
-        _raise_if_general(job, data, message)
+    message = _first_error(job, data.iloc[longest])
     outcomes: list[Outcome] = []
     with _progress_bar(progress, len(spans), unit) as bar:
         for done in _in_workers(job, data, spans, n_jobs):

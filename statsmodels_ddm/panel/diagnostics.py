@@ -19,7 +19,7 @@ def findings(results: Any) -> list[Finding]:
     """Test the residuals of a fit, and whether its covariance suits them."""
     if single.is_exact(results):
         return single.findings(results)
-    checks = (_short, _dollar_errors, _repaired, _too_bold, _serial_correlation)
+    checks = (_short, _few_clusters, _dollar_errors, _repaired, _too_bold, _serial_correlation)
     return few_dates(results, TOO_FEW) + [finding for check in checks for finding in check(results)]
 
 
@@ -56,6 +56,21 @@ def _short(results: Any) -> list[Finding]:
         "rate grows precise with years, not firms. Quote the interval, and find a longer history."
     )
     return [Finding("short_sample", message)]
+
+
+def _few_clusters(results: Any) -> list[Finding]:
+    model = results.model
+    if results.cov_type == "two-way" and model.n_firms < 30:
+        lack = f"Clustering by firm needs 30 firms or more, not {model.n_firms}."
+    elif results.cov_kwds.get("maxlags") and model.n_dates < 100:
+        lack = f"Driscoll and Kraay's covariance needs 100 dates or more, not {model.n_dates}."
+    else:
+        return []
+    message = (
+        f"{lack} With so few, a 95% interval can cover under 90%, and the F and Wald tests reject too often. Fit with "
+        "cov_type='date' as well, and quote the wider interval."
+    )
+    return [Finding("few_clusters", message)]
 
 
 def _dollar_errors(results: Any) -> list[Finding]:

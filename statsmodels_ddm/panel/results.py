@@ -106,6 +106,7 @@ class PanelDDMResults(RegressionResults):
         score = restriction.wald(self.params, self._clustered(under_null, self.cov_type)[0])
         notes = [
             f"{self._robust_note()} LM takes that covariance from the restricted fit.",
+            "Prefer F to Wald, whose chi-squared p-value is too small when clusters are few.",
             "LR does not apply: the likelihood takes the firms' errors to be independent.",
         ]
         return tests_table({"F": wald / count, "Wald": wald, "LM": score}, count, self.df_resid_inference, notes)

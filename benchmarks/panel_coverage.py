@@ -1,0 +1,71 @@
+"""Coverage and size for PanelDDM: 20 firms with unequal betas and noise, of which a third enter late."""
+
+import numpy as np
+import pandas as pd
+from shocks import shocks
+
+import statsmodels_ddm as ddm
+
+REPLICATIONS = 500
+FIRMS, RATE, SPREAD = 20, 0.025, 0.008
+
+
+def long_frame(returns, entries, **columns):
+    """Prices with these returns, by firm and period, from each firm's entry on. Columns broadcast to the rows."""
+    prices = 100 * np.pad(1 + returns, ((0, 0), (1, 0)), constant_values=1).cumprod(axis=1)
+    firm, period = np.indices(prices.shape)
+    kept = period >= np.reshape(entries, (-1, 1))
+    columns = {"firm": firm, "period": period, "price": prices, **columns}
+    data = pd.DataFrame({name: np.broadcast_to(values, prices.shape)[kept] for name, values in columns.items()})
+    return data.assign(date=pd.date_range("1980-03-31", periods=prices.shape[1], freq="QE")[data["period"]])
+
+
+def model_of(formula, data, **options):
+    return ddm.PanelDDM.from_formula(formula, data, by="firm", date="date", **options)
+
+
+def holds(row, truth):
+    return bool(row["lower"] <= truth <= row["upper"])
+
+
+def errors(kind, nobs, rng):
+    """Drawn again in the rare history in which a price would fall to zero."""
+    while True:
+        own = rng.uniform(0.06, 0.13, (FIRMS, 1)) * [shocks(kind, nobs, rng) for _ in range(FIRMS)]
+        drawn = own + rng.uniform(0.6, 1.4, (FIRMS, 1)) * 0.07 * shocks(kind, nobs, rng)
+        if drawn.min() > -0.95:
+            return drawn
+
+
+def trial(nobs, kind, rng):
+    if kind == "proportional":  # These are the model's own errors.
+        return {}
+    noise, firm = errors(kind, nobs, rng), rng.integers(FIRMS)
+    entries = np.where(np.arange(FIRMS) % 3, 0, rng.integers(0, nobs // 2, FIRMS))
+    rates = RATE + SPREAD * rng.standard_normal(FIRMS)
+    columns = {
+        "size": rng.standard_normal((FIRMS, nobs + 1)),
+        "inflation": rng.standard_normal(nobs + 1),
+        "sector": np.arange(FIRMS)[:, None] % 4,
+    }
+    covered, rejected = {}, {}
+    model = model_of("price ~ size + inflation", long_frame(RATE + noise, entries, **columns))
+    for cov_type in ("driscoll-kraay", "two-way", "date"):
+        results = model.fit(cov_type)
+        lower, upper = results.conf_int().loc["inflation"]
+        covered[f"pooled rate, {cov_type}"] = holds(results.long_run_return(), RATE)
+        covered[f"slope on a market-wide covariate, {cov_type}"] = bool(lower <= 0 <= upper)
+        pvalues = results.hypothesis_tests("size = 0, inflation = 0")["pvalue"].dropna()
+        rejected |= {f"{test} test, {cov_type}": bool(pvalue < 0.05) for test, pvalue in pvalues.items()}
+        if cov_type != "two-way":  # It has the same test as "date".
+            rejected[f"one common rate, {cov_type}"] = bool(results.common_rate_test(399, rng)["pvalue"] <= 0.05)
+    covered["shrunk rate, no spread"] = holds(results.firm_returns().iloc[firm], RATE)
+    data = long_frame(rates[:, None] + noise, entries, **columns)
+    results = model_of("price ~ size", data, firm_effects=True).fit()
+    covered["own rate"] = holds(results.firm_returns(shrink=False).iloc[firm], rates[firm])
+    covered["firm's rate by date"] = holds(results.required_return().loc[firm].iloc[-1], rates[firm])
+    covered["shrunk rate"] = holds(results.firm_returns().iloc[firm], rates[firm])
+    covered["shrunk rate, toward a sector"] = holds(results.firm_returns(toward="sector").iloc[firm], rates[firm])
+    return {("PanelDDM", what, "coverage"): value for what, value in covered.items()} | {
+        ("PanelDDM", what, "size"): value for what, value in rejected.items()
+    }
