@@ -256,7 +256,7 @@ class RegimeModel(RateModel, MarkovRegression):
             No covariance takes options.
         search_reps : int, optional
             The number of random starts. By default 128 for two regimes and 384 for three, times the number
-            of switching coefficients; four times as many if few reach the best value.
+            of coefficients and variances that switch; four times as many if few reach the best value.
         maxiter : int
             The most EM steps for the best start, after the race.
         rng : int or numpy.random.Generator, optional

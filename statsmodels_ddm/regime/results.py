@@ -453,6 +453,10 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     def _tables(self, alpha: float) -> list[Any]:
         return summary.tables(self, alpha)
 
+    def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
+        rows = super()._headline_rows(alpha)
+        return {name: [cell.replace("nan%", "undefined") for cell in cells] for name, cells in rows.items()}
+
     def _notes(self) -> list[str]:
         return summary.notes(self) + super()._notes()
 

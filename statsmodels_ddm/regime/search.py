@@ -54,9 +54,9 @@ class Optimum:
 
 
 def default_starts(problem: Problem) -> int:
-    """More regimes and more switching coefficients make more maxima."""
-    spec = problem.spec
-    return 1 if spec.k_regimes == 1 else 64 * spec.k_regimes * (spec.k_regimes - 1) * int(spec.switching.sum())
+    """More regimes, and more that switches, make more maxima."""
+    spec, n = problem.spec, problem.spec.k_regimes
+    return max(64 * n * (n - 1) * (int(spec.switching.sum()) + spec.switching_variance), 1)
 
 
 def draw_starts(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -73,6 +73,10 @@ def draw_starts(problem: Problem, count: int, rng: np.random.Generator) -> np.nd
     cyclic += 10 * cyclic.mean(axis=2, keepdims=True) * np.eye(n)[rng.random((len(cyclic), n)).argsort(axis=1)]
     pt.initial(points)[:] = 1 / n
     pt.variances(points)[:] = 0.1 ** rng.random((count, n if problem.spec.switching_variance else 1))
+    if problem.spec.switching_variance:
+        # Some maxima give a few close periods a regime near the floor, which a wide start never finds.
+        narrow = rng.random((count, n)) < 0.25
+        pt.variances(points)[narrow] = problem.floor * 10 ** rng.random(narrow.sum())
 
     chances = np.cumsum(np.abs(problem.y) ** 1.5 + 1e-6 * problem.observed)
     periods = np.searchsorted(chances, rng.random((count, n, k)) * chances[-1])
