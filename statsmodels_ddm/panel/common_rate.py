@@ -37,7 +37,9 @@ def bootstrap(pooled: Any, lags: int, draws: int, rng: np.random.Generator) -> p
     root = np.asarray(np.linalg.qr(np.add.reduceat(pulls, blocks, axis=1), mode="r"))
     expected = (root**2).sum()
     if not expected > 1e-20 * pooled.ssr:
-        raise ValueError("The firms do not differ on any date that they share, so their rates cannot be compared.")
+        raise ValueError(
+            "There is nothing to test: on dates that firms share, the covariates explain every difference."
+        )
     observed = (root.sum(axis=1) ** 2).sum()
     flipped = ((root @ rng.choice([-1.0, 1.0], (len(blocks), draws))) ** 2).sum(axis=0)
     pvalue = (1 + np.sum(flipped >= observed * (1 - 1e-12))) / (draws + 1)

@@ -119,7 +119,7 @@ def test_order_and_workers_do_not_matter():
     def doubled(values):
         return 2 * values
 
-    outside = np.arange(len(DATA)) % 7 + 0.0  # noqa: F841
+    outside = np.arange(len(DATA)) % 7 + 0.0
     formula, data = "price ~ doubled(x) + outside", spoiled()
     with unwarned():
         serial = many(data, formula, n_jobs=1)
