@@ -1,6 +1,5 @@
 """Coverage of the state-space model's intervals, and the size of its tests. Run alone, it prints its own errors."""
 
-import sys
 import warnings
 
 import numpy as np
@@ -10,6 +9,7 @@ from shocks import shocks
 import statsmodels_ddm as ddm
 
 REPLICATIONS = 200
+PAPER_EVERY = 5
 
 RATE, RATIO, AHEAD = 0.025, 2.0, 4
 
@@ -51,21 +51,24 @@ def one_model(nobs, kind, rng, drawing, options):
     }
 
 
+def quietly(nobs, kind, rng, model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A fit that warns is scored like any other.
+        return one_model(nobs, kind, rng, *MODELS[model])
+
+
 def trial(nobs, kind, rng):
-    """The paper's models fail on their own errors already, and are slow, so only those are tried for them."""
-    found = {}
-    for model, (drawing, options) in MODELS.items():
-        if kind == "own" or (kind != "proportional" and "paper" not in model):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # A fit that warns is scored like any other.
-                outcomes = one_model(nobs, kind, rng, drawing, options)
-            found |= {(model, *key): value for key, value in outcomes.items()}
-    return found
+    """The paper's models are slow and fail on their own errors already, so they get only some of those."""
+    if kind == "proportional":
+        return {}
+    papers_too = kind == "own" and rng.random() < 1 / PAPER_EVERY
+    models = [model for model in MODELS if papers_too or "paper" not in model]
+    return {(model, *key): value for model in models for key, value in quietly(nobs, kind, rng, model).items()}
 
 
 if __name__ == "__main__":
-    count, rng = int(sys.argv[1]) if sys.argv[1:] else REPLICATIONS, np.random.default_rng(0)
-    shares = {
-        nobs: pd.DataFrame([trial(nobs, "own", rng) for _ in range(count)]).astype(float).mean() for nobs in (40, 126)
-    }
-    print(pd.DataFrame(shares).round(3).to_string())
+    for model in MODELS:
+        count, rng = REPLICATIONS // (PAPER_EVERY if "paper" in model else 1), np.random.default_rng(0)
+        trials = {nobs: pd.DataFrame([quietly(nobs, "own", rng, model) for _ in range(count)]) for nobs in (40, 126)}
+        shares = pd.DataFrame({nobs: table.astype(float).mean() for nobs, table in trials.items()})
+        print(f"{model}, {count} histories", shares.round(3).to_string(), sep="\n", flush=True)

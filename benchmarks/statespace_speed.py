@@ -1,6 +1,7 @@
 """CPU time of the state-space model: an EM step against pykalman's, whole fits, and growth with the periods."""
 
 import time
+import warnings
 from itertools import islice
 
 import numpy as np
@@ -51,6 +52,7 @@ def anchored(nobs, seed=0, **options):
 
 
 def main():
+    warnings.simplefilter("ignore", ddm.IdentificationWarning)
     ours, theirs = em_step(level(126)), peer_step(level(126))
     print(f"EM step, T = 126: {1e3 * ours:.2f} ms, pykalman {1e3 * theirs:.1f} ms, ratio {theirs / ours:.0f}")
     for name, task in {
@@ -59,9 +61,9 @@ def main():
         "level form": lambda seed: level(126, seed).fit(),
         "level form by EM": lambda seed: level(126, seed).fit(method="em"),
     }.items():
-        times = [seconds(lambda task=task, seed=seed: task(seed), 1) for seed in range(9)]
+        times = [seconds(lambda task=task, seed=seed: task(seed), 1) for seed in range(5)]
         print(f"Whole fit, {name}: median {np.median(times):.3f} s, longest {max(times):.3f} s")
-    for nobs in (126, 1260, 12600):
+    for nobs in (126, 504, 2016):
         step, fit = em_step(level(nobs), 5), seconds(anchored(nobs).fit, 1)
         print(f"T = {nobs}: EM step {1e3 * step:.2f} ms, anchored fit {fit:.2f} s")
 

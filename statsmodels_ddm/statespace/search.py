@@ -14,8 +14,8 @@ from .kalman import Moments, Smoother, score
 
 # A search ends when a Newton step promises less log-likelihood than the first, and has converged below the second.
 _AIM, _TOLERANCE = 1e-7, 1e-5
-# EM has stalled when a step gains less than this.
-_STALL = 1e-3
+# EM has stalled when a step gains less than this times the number of steps so far.
+_STALL = 1e-4
 # Coordinates are scaled to a curvature near one. Below this a direction is flat, and its error vast.
 _FLAT = 1e-8
 _SADDLE = 1e-4
@@ -235,7 +235,7 @@ def _em_from(surface: Surface, start: np.ndarray, maxiter: int, finish: bool) ->
     stall, stalled = _STALL if finish else _AIM, False
     for params, moments in islice(em.iterate(surface.smoother, coordinates.params(start)[0]), maxiter + 1):
         path.append(moments.llf)
-        if len(path) > 1 and path[-1] - path[-2] < stall:
+        if len(path) > 1 and path[-1] - path[-2] < stall * (len(path) if finish else 1):
             stalled = finish or surface.curvature(surface.at(coordinates.locate(params))).promise < _AIM
             if stalled:
                 break
