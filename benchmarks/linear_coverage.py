@@ -8,6 +8,7 @@ import statsmodels_ddm as ddm
 
 REPLICATIONS = 2000
 RATE, YIELD, RATIO, AHEAD = 0.028, 0.006, 2.5, 8
+WORST = -0.9  # Fat tails would now and then lose more than everything.
 DATES = pd.date_range("1979-12-31", periods=200, freq="QE")
 
 
@@ -17,7 +18,7 @@ def holds(figure, truth):
 
 
 def grown(returns, payout):
-    level = 100 * np.cumprod(np.append(1, 1 + returns - payout))
+    level = 100 * np.cumprod(np.append(1, 1 + np.maximum(returns, WORST) - payout))
     return level, np.append(0, payout * level[:-1])
 
 
@@ -29,7 +30,7 @@ def listed(nobs, kind, rng):
     """Errors of 9% of the price, or for "own" the paper's, of 5 on a price that starts at 100."""
     errors = shocks(kind, nobs, rng)
     if kind != "own":
-        return frame("price", *grown(RATE + np.maximum(0.09 * errors, -0.95), YIELD))
+        return frame("price", *grown(RATE + 0.09 * errors, YIELD))
     price = [100.0]
     for error in errors:
         price.append((1 + RATE - YIELD) * price[-1] + 5 * error)
@@ -108,8 +109,8 @@ def private_trial(nobs, kind, rng):
 
 def capital_trial(nobs, kind, rng):
     market, own, lenders = (shocks(kind, nobs, rng) for _ in range(3))
-    market_returns = 0.01 + 0.015 + 0.07 * market
-    returns = np.maximum(0.01 + 1.2 * (market_returns - 0.01) + 0.06 * own, -0.95)
+    market_returns = np.maximum(0.01 + 0.015 + 0.07 * market, WORST)
+    returns = 0.01 + 1.2 * (market_returns - 0.01) + 0.06 * own
     company = frame("price", *grown(returns, YIELD))
     debt = frame("price", *grown(0.012 + 0.015 * market + 0.015 * lenders, 0.012))
     equity, debt = (ddm.DDM(each["price"], each["dividend"], variance="proportional").fit() for each in (company, debt))
