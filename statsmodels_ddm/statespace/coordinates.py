@@ -195,6 +195,11 @@ class PriorCoordinates(Coordinates):
         ]
         return (full - self._middle) / self._steps
 
+    def half_life_error(self, params: np.ndarray, spread: np.ndarray) -> float:
+        """The half-life's standard error as a share of its prior's, given a root of the parameters' covariance."""
+        root = np.linalg.lstsq(self.params(self.locate(params))[1], spread, rcond=None)[0]
+        return float(np.linalg.norm(root[self.n + 1]))
+
     def farthest_from_prior(self, params: np.ndarray) -> tuple[str, float]:
         """The belief that `params` contradict most, and by how many of its standard deviations."""
         lags = ["partial autocorrelation"] * (self.system.order - 1)

@@ -26,6 +26,7 @@ _UNIT_ROOT, _UNIT_ROOT_UNDER_PRIORS = 8.6, 50.0
 _MARK_RANGE = (0.05, 100.0)
 _MARK_SURPRISE = 4.0
 _PRIOR_CONFLICT = 3.5
+_FROM_PRIOR = 0.5
 
 
 def _way_out(model: Any) -> str:
@@ -152,6 +153,14 @@ def _priors(results: Any) -> list[Finding]:
                 "prior=StateSpacePrior(...)."
             )
             found.append(Finding("prior_conflict", message))
+    if (share := model._coordinates.half_life_error(results.params, results._spread)) > _FROM_PRIOR:
+        message = (
+            f"The ratio's half-life comes mostly from its prior: its error is {share:.0%} of the prior's, against a "
+            f"threshold of {_FROM_PRIOR:.0%}. So do phi0, phi1, sigma2_0 and their intervals. If the ratio reverts "
+            "much faster, the rate's interval is too narrow and its tests reject too often. Refit with "
+            "prior=StateSpacePrior(half_life=3), and quote the wider interval."
+        )
+        found.append(Finding("half_life_from_prior", message))
     if model.marks is None:
         message = (
             "There are no marks, so the ratio's level rests on price_to_book and its moves on the priors. On listed "

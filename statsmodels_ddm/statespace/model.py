@@ -19,7 +19,7 @@ from ..core.symptoms import suspicious_data
 from . import anchors, build, diagnostics, extension, kalman, search, uncertainty
 from .coordinates import Coordinates, PaperCoordinates, PriorCoordinates
 from .paths import draw_states
-from .prior import StateSpacePrior, default_prior
+from .prior import StateSpacePrior, completed, default_prior
 from .results import StateSpaceResults, StateSpaceResultsWrapper
 
 _MAXITER = {"ml": 1000, "em": 2000}
@@ -135,7 +135,8 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
         }
         self.order, self.anchored = int(order), marks is not None or price_to_book is not None
         self.form = build.choose_form(form, history, self.anchored)
-        self.prior = self._choose_prior(prior)
+        chosen = self._choose_prior(prior)
+        self.prior = None if chosen is None else completed(chosen, price_to_book is not None)
         system = self._system = build.build_system(history, self.form, self._options, self.prior is not None)
         names = system.names(history.design.names)
         if len(set(names)) < len(names):

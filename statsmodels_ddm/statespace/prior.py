@@ -1,7 +1,7 @@
 """The weak priors that let a few marks anchor the log form."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 
 from ..core.storage import Stored
@@ -26,8 +26,9 @@ class StateSpacePrior(Stored):
         The correlation of the period's return with the surprise in its book growth. The spread is of its
         inverse hyperbolic tangent. This is what correlates u and v: a return that the books do not show
         must be in the ratio.
-    long_run_spread : float
-        How far the log of the long-run ratio may lie from that of the anchor.
+    long_run_spread : float, optional
+        How far the log of the long-run ratio may lie from that of the anchor. By default 0.6 about `price_to_book`.
+        About the marks' mean it is 3, next to no belief, because the likelihood counts the marks already.
     lag_spread : float
         For ``order`` above one: how far each further partial autocorrelation may lie from zero, as its
         inverse hyperbolic tangent.
@@ -43,12 +44,14 @@ class StateSpacePrior(Stored):
     half_life_spread: float = 0.4
     book_correlation: float = 0.15
     book_correlation_spread: float = 0.1
-    long_run_spread: float = 0.6
+    long_run_spread: float | None = None
     lag_spread: float = 0.15
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if value is None and field.name == "long_run_spread":
+                continue
             low, high = (-1, 1) if field.name == "book_correlation" else (0, math.inf)
             if not isinstance(value, Real) or not low < float(value) < high:
                 raise ValueError(f"'{field.name}' must lie strictly between {low} and {high}, not {value}.")
@@ -59,15 +62,20 @@ class StateSpacePrior(Stored):
             return f"{centre:{style}} ({low:{style}} to {high:{style}})"
 
         middle, reach = math.atanh(self.book_correlation), 1.96 * self.book_correlation_spread
+        level = "" if self.long_run_spread is None else around(1, self.long_run_spread, ".3g")
         return (
             f"volatility {around(self.volatility, self.volatility_spread, '.0%')} a year; "
             f"half-life of the ratio {around(self.half_life, self.half_life_spread, '.1f')} years; "
             f"correlation of return and book surprise {self.book_correlation:.2f} "
-            f"({math.tanh(middle - reach):.2f} to {math.tanh(middle + reach):.2f}); "
-            f"long-run ratio {around(1, self.long_run_spread, '.1f')} times the anchor"
-        )
+            f"({math.tanh(middle - reach):.2f} to {math.tanh(middle + reach):.2f})"
+        ) + (level and f"; long-run ratio {level} times the anchor")
 
 
 def default_prior(pays_dividends: bool, marked: bool) -> StateSpacePrior:
     """The prior of ``prior="auto"``. Non-payers swing more, and with no marks only its pull holds the ratio."""
     return StateSpacePrior(**({} if pays_dividends else {"volatility": 0.5}), **({} if marked else {"half_life": 3.0}))
+
+
+def completed(prior: StateSpacePrior, ratio_given: bool) -> StateSpacePrior:
+    """Settle the default of `long_run_spread`."""
+    return replace(prior, long_run_spread=prior.long_run_spread or (0.6 if ratio_given else 3.0))

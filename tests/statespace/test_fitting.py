@@ -181,7 +181,8 @@ def test_a_flat_likelihood_warns():
 
 def test_findings_about_marks_and_priors():
     data = company()
-    assert codes(model_of(data).fit()) == []
+    assert codes(model_of(data).fit()) == ["half_life_from_prior"]
+    assert codes(model_of(company(400, phi=0.96, mark_every=1)).fit()) == []
     assert "no_marks" in codes(model_of(data, marks=None, price_to_book=2).fit())
     assert "implausible_rate" in codes(model_of(company(rate=0.12)).fit())
     assert "prior_conflict" in codes(model_of(company(sigma_u=0.4, sigma_v=0.4, corr_uv=0.995, mark_every=2)).fit())

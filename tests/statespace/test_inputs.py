@@ -20,9 +20,9 @@ def test_auto_takes_the_log_form_with_an_anchor_or_without_dividends():
     assert model_of(DATA.assign(dividend=0), marks=None).form == "log"
     assert model_of(DATA, marks=None).form == "level"
     assert model_of(DATA, form="level").prior is None
-    assert model_of(DATA).prior == ddm.StateSpacePrior()
+    assert model_of(DATA).prior == ddm.StateSpacePrior(long_run_spread=3)
     unmarked = model_of(DATA.assign(dividend=0), marks=None, price_to_book=2)
-    assert unmarked.prior == ddm.StateSpacePrior(volatility=0.5, half_life=3)
+    assert unmarked.prior == ddm.StateSpacePrior(volatility=0.5, half_life=3, long_run_spread=0.6)
     assert "log, AR(1)" in model_of(DATA).fit().summary().as_text()
 
 

@@ -97,7 +97,8 @@ def test_information_is_the_curvature_of_the_mean_where_only_the_mean_moves():
 
 def test_the_default_fit_is_the_mode_of_the_stated_posterior():
     data = company(40)
-    results, prior = model_of(data).fit(), ddm.StateSpacePrior()
+    prior = ddm.StateSpacePrior(long_run_spread=0.8)
+    results = model_of(data, prior=prior).fit()
     anchor = stats.gmean((data["marks"] / data["book"]).dropna())
     rho = (anchor / (anchor + data["dividend"] / data["book"])).iloc[1:].mean()
 
