@@ -126,7 +126,7 @@ def main():
     print(summarize([without_marks(firm, median) for firm in payers]).round(3).to_string())
     print("No anchor: {:.0f} fits collapsed, {:.0f} of them warned; {:.0f} warned in all".format(*unanchored(payers)))
     if "--real-time" in sys.argv:
-        cases = {"payers": (payers, marks), "with peers": (payers, peers), "non-payers": (others, marks)}
+        cases = {"payers": (payers, marks), "non-payers": (others, marks)}
         found = {name: [real_time(firm, **options) for firm in group] for name, (group, options) in cases.items()}
         print(pd.DataFrame({name: summarize(scores) for name, scores in found.items()}).round(3).to_string())
 
