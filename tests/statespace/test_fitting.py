@@ -198,7 +198,7 @@ def test_findings_about_marks_and_priors():
 def test_priors_scale_with_the_period():
     tight = ddm.StateSpacePrior(volatility=0.3, volatility_spread=1e-3, half_life=6, half_life_spread=1e-3)
     for count in (1, 4, 12):
-        params = model_of(company(), prior=tight, periods_per_year=count).fit().params
+        params = model_of(company().reset_index(drop=True), prior=tight, periods_per_year=count).fit().params
         assert_allclose([params["sigma2_u"] * count, params["phi1"] ** (6 * count)], [0.09, 0.5], rtol=1e-3)
 
 
