@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..core import intake
-from ..core.dates import as_dates, infer_periods_per_year, name_labels
+from ..core.dates import as_dates, infer_periods_per_year, name_labels, period_ends
 from ..core.findings import DataWarning, warn
 from ..core.history import History
 from ..core.inputs import as_numbers, check_labels, is_pandas, one_column
 from ..core.least_squares import CollinearError, solve
-from ..core.tables import INTERVAL, annualized, interval, with_notes
+from ..core.tables import annualized, interval, rate_table, with_notes
+from ..data.periods import closing_dates
 from .rates import check_fractions
 
 
@@ -35,9 +36,9 @@ def capm(
     ----------
     company : DataFrame, model or results
         A frame with `price` and `dividend`, or a listed model or its fit, whose history is used.
-    market : DataFrame or array_like
-        The market's `price` and `dividend`, or its total return in each period. It must cover the company's
-        periods, and may hold others.
+    market : DataFrame, model, results or array_like
+        The same for the market, or its total return in each period. It must cover the company's periods, and may
+        hold others. A row dated on the first of a month stands for the period that it opens.
     risk_free : float or array_like
         The risk-free return in each period.
     premium : float, optional
@@ -59,9 +60,11 @@ def capm(
     """
     history = _history(company, "company", periods_per_year)
     count = periods_per_year or history.periods_per_year
-    if isinstance(market, pd.DataFrame) and "price" in market:
+    if hasattr(getattr(market, "model", market), "equation") or (
+        isinstance(market, pd.DataFrame) and "price" in market
+    ):
         own = _history(market, "market", None, missing="drop")
-        market = pd.Series(own.returns, own.index, name="market")
+        market = own.by_date(own.returns, "market")
     market = _on_periods(market, "market", history)
     safe = np.full(history.nobs, risk_free) if np.ndim(risk_free) == 0 else _on_periods(risk_free, "risk_free", history)
     if np.median(np.abs(market)) > 0.5 or market.min() <= -1:
@@ -91,7 +94,7 @@ def capm(
         f"Beta is {beta:.2f} (standard error {np.sqrt(beta_variance):.2f}). The premium is {premium:.2%} a period "
         f"({source}), over a risk-free rate of {base:.2%}."
     )
-    result = with_notes(pd.Series(annualized(limits, count) if annualize else limits, INTERVAL), [note])
+    result = with_notes(rate_table(limits, count, annualize), [note])
     figures = {"beta": beta, "beta_se": np.sqrt(beta_variance), "premium": premium, "risk_free": base}
     result.attrs.update({name: float(value) for name, value in figures.items()}, nobs=nobs)
     return result
@@ -134,13 +137,10 @@ def _on_periods(values: Any, name: str, history: History) -> np.ndarray:
 
 
 def _closing_rows(labels: pd.Index, wanted: pd.Index) -> np.ndarray:
-    """Match periods whose ends are at most four days apart, as a last trading day and a month's end are."""
-    if not all(isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) for index in (labels, wanted)):
+    """Match periods whose ends are at most four days apart. Rows dated on first days end with what they open."""
+    own, other = period_ends(labels), period_ends(wanted)
+    if own is None or other is None:
         return np.full(len(wanted), -1)
-    ends = [
-        index.to_timestamp(how="end").normalize() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
-        for index in (labels, wanted)
-    ]
-    order = ends[0].argsort()
-    rows = ends[0][order].get_indexer(ends[1], method="nearest", tolerance=pd.Timedelta(days=4))
+    order = own.argsort()
+    rows = closing_dates(own[order]).get_indexer(closing_dates(other), method="nearest", tolerance=pd.Timedelta(days=4))
     return np.where(rows < 0, -1, order[rows])

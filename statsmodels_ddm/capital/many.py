@@ -41,7 +41,7 @@ def fit_many(
     by : str
         The column, or level of the index, that names the firm.
     date : str, optional
-        The column of dates. By default the index; or a column named "date", if the index has no dates.
+        The column of dates. By default the index; or the column that holds dates, if the index has none.
     dividend : str, optional
         The column of dividends.
     alpha : float

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.dates import as_dates, infer_periods_per_year
 from ..core.forecast import future_values
-from ..core.inputs import check_probability
-from ..core.tables import INTERVAL, with_notes
-from .rates import as_rate, check_fractions, is_interval
+from ..core.inputs import check_probability, is_pandas
+from ..core.tables import INTERVAL, unit_of, with_notes
+from .rates import Rate, as_rate, check_fractions, is_interval
 
 
 def present_value(
@@ -29,7 +30,8 @@ def present_value(
     alpha : float
         One minus the level of a fit's interval.
     annualize : bool
-        The dividends and `growth` are yearly, so a fit's rate is annualised. Other rates are used as they are.
+        The dividends and `growth` are yearly, so a rate from this package is annualised. Your own figures are used
+        as they are.
 
     Returns
     -------
@@ -52,20 +54,26 @@ def present_value(
     steps = pd.RangeIndex(1, np.size(dividends) + 1)
     if not len(steps):
         raise ValueError("dividends is empty. Give at least the next one.")
+    spacing = infer_periods_per_year(as_dates(dividends.index).sort_values()) if is_pandas(dividends) else None
     dividends, notes = future_values(dividends, "dividends", steps), []
     if isinstance(rate, pd.DataFrame) and set(INTERVAL) <= set(rate.columns):
-        paths = np.array([future_values(rate[column], "rate", steps) for column in INTERVAL])
+        given = Rate(np.array([future_values(rate[column], "rate", steps) for column in INTERVAL]), unit_of(rate))
         notes.append("The limits put every period's rate at its limit together, which errs on the wide side.")
     elif isinstance(rate, list | tuple | np.ndarray | pd.Series) and not is_interval(rate):
-        paths = np.tile(future_values(rate, "rate", steps), (3, 1))
+        given = Rate(future_values(rate, "rate", steps)[None])
     else:
-        single = as_rate(rate, "rate", alpha, annualize)
-        paths = np.tile(single.limits[:, None], len(steps))
-        if single.periods_per_year not in (None, 1) and not annualize:
-            notes.append(
-                f"Dividends and growth are for one period, of {single.periods_per_year:g} a year. Pass annualize=True "
-                "if they are yearly."
-            )
+        given = as_rate(rate, "rate", alpha)
+    given = given.annual() if annualize else given
+    paths, count = np.broadcast_to(given.limits.reshape(len(given.limits), -1), (3, len(steps))), given.periods_per_year
+    if spacing and count and spacing != count:
+        raise ValueError(
+            f"The dividends are dated {spacing} a year, and the rate is for one of {count:g} periods a year. Use "
+            "annualize=True for yearly dividends, and only for them."
+        )
+    if count not in (None, 1):
+        notes.append(
+            f"Dividends and growth are for one period, of {count:g} a year. Pass annualize=True if they are yearly."
+        )
     check_fractions("rate", paths[0])
     if growth is not None:
         check_fractions("growth", growth)

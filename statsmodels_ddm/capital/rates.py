@@ -8,20 +8,25 @@ import numpy as np
 import pandas as pd
 
 from ..core.results import StoredWrapper
-from ..core.tables import INTERVAL
+from ..core.tables import INTERVAL, annualized, unit_of
 
 
 @dataclass(frozen=True)
 class Rate:
-    """An estimate and its two limits, with the fit that gave them if there is one."""
+    """An estimate and its two limits, with its periods a year if they are known, and its fit if it has one."""
 
     limits: np.ndarray
+    periods_per_year: float | None = None
     fit: Any = None
 
     @property
-    def periods_per_year(self) -> float | None:
-        """The fit's; None for a plain rate."""
-        return None if self.fit is None else self.fit.model.periods_per_year
+    def is_plain(self) -> bool:
+        """Whether it is a user's own figure, which is in whatever unit the answer is."""
+        return self.fit is None and self.periods_per_year is None
+
+    def annual(self) -> "Rate":
+        """The rate a year. A plain rate is taken to be that already."""
+        return self if self.is_plain else Rate(annualized(self.limits, self.periods_per_year), 1, self.fit)
 
 
 def expected_return(fit: Any, alpha: float, annualize: bool) -> pd.Series:
@@ -41,16 +46,16 @@ def check_fractions(name: str, values: Any) -> None:
         raise ValueError(f"{name} must be a fraction between -1 and 1, such as 0.08 for 8%, not {values}.")
 
 
-def as_rate(value: Any, name: str, alpha: float, annualize: bool) -> Rate:
-    """Read one rate. A fit's is annual if `annualize`; any other is taken as it is."""
-    if isinstance(value, StoredWrapper):
-        return Rate(expected_return(value, alpha, annualize).to_numpy(), value)
+def as_rate(value: Any, name: str, alpha: float) -> Rate:
+    """Read one rate, in its own unit."""
+    if issubclass(type(value), StoredWrapper):
+        return Rate(expected_return(value, alpha, False).to_numpy(), value.model.periods_per_year, value)
     if is_interval(value):
         check_fractions(name, value["estimate"])
         limits = value[INTERVAL].to_numpy(dtype=float)
         if not limits[1] <= limits[0] <= limits[2]:
             raise ValueError(f"{name} must have lower <= estimate <= upper, not {value[INTERVAL].to_dict()}.")
-        return Rate(limits)
+        return Rate(limits, unit_of(value))
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(
             f"{name} must be the result of a fit, a number, or a series with estimate, lower and upper, not "

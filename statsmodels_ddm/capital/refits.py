@@ -21,10 +21,11 @@ from ..core import formulas
 from ..core.dates import is_dated, name_label, name_labels
 from ..core.extras import require
 from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
-from ..core.formulas import Formula, FormulaError
+from ..core.formulas import Formula
 from ..core.inputs import check_columns, check_probability
 from ..core.model import RateModel
 from ..core.tables import INTERVAL
+from ..core.terms import FormulaError
 
 _COLUMNS = [*INTERVAL, "nobs", "llf", "findings", "warning", "error"]
 _MOST_IN_A_TASK = 25

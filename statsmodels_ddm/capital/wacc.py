@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..core.findings import DataWarning, warn
 from ..core.inputs import check_positive, check_probability
-from ..core.tables import INTERVAL, annualized, with_notes
+from ..core.tables import annualized, rate_table, with_notes
 from ..linear.estimates import Estimates
 from .rates import Rate, as_rate
 
@@ -35,7 +35,8 @@ def wacc(
     ----------
     equity, debt : results, float or Series
         A fit, whose long-run rate is used; a plain rate; or a series with `estimate`, `lower` and `upper`, such as
-        `capm` returns. A plain rate or series is in the unit of the answer: annual if `annualize`.
+        `capm` returns. The package's own series know their unit. Any other figure is taken to be in the unit of the
+        answer: annual if `annualize`.
     equity_value, debt_value : float
         The market values that weight the rates.
     tax_rate : float
@@ -65,17 +66,15 @@ def wacc(
             check_positive(name, value)
     if tax_rate != 0:
         check_probability("tax_rate", tax_rate)
-    rates = {"equity": as_rate(equity, "equity", alpha, False), "debt": as_rate(debt, "debt", alpha, False)}
-    counts = {rate.periods_per_year for rate in rates.values() if rate.fit is not None}
+    rates = {"equity": as_rate(equity, "equity", alpha), "debt": as_rate(debt, "debt", alpha)}
+    counts = {rate.periods_per_year for rate in rates.values() if not rate.is_plain}
     if len(counts - {None}) > 1 and not annualize:
-        raise ValueError(f"The two fits have {' and '.join(map(str, counts))} periods a year. Pass annualize=True.")
-    # Two fits of one frequency are weighted a period and then compounded, as every annual rate here is.
-    compound = annualize and len(counts) == 1 and all(rate.fit is not None for rate in rates.values())
-    if annualize and not compound:
-        rates = {
-            name: rate if rate.fit is None else as_rate(rate.fit, name, alpha, True) for name, rate in rates.items()
-        }
-    notes = [] if annualize else _unit_notes(rates, max(filter(None, counts), default=None))
+        raise ValueError(f"The two rates have {' and '.join(map(str, counts))} periods a year. Pass annualize=True.")
+    count = max(filter(None, counts), default=None)
+    # Two rates of one frequency are weighted a period and then compounded, as every annual rate here is.
+    if annualize and (len(counts) > 1 or any(rate.is_plain for rate in rates.values())):
+        rates, count = {name: rate.annual() for name, rate in rates.items()}, 1
+    notes = [] if annualize else _unit_notes(rates, count)
     if correlation is None:
         correlation = _correlation(rates["equity"], rates["debt"], notes)
     elif not -1 <= correlation <= 1:
@@ -90,7 +89,7 @@ def wacc(
     a, b = first - first[0], second - second[0]
     reach = np.sqrt(np.maximum(a**2 + b**2 + 2 * correlation * a * b, 0))
     limits = first[0] + second[0] + reach * [0, -1, 1]
-    result = with_notes(pd.Series(annualized(limits, counts.pop()) if compound else limits, INTERVAL), notes)
+    result = with_notes(rate_table(limits, count, annualize), notes)
     result.attrs.update(correlation=float(correlation), equity_weight=float(share))
     return result
 
@@ -99,9 +98,9 @@ def _unit_notes(rates: dict[str, Rate], periods_per_year: float | None) -> list[
     if periods_per_year in (None, 1):
         return []
     for name, rate in rates.items():
-        if rate.fit is None and (annual := annualized(rate.limits[0], periods_per_year)) > _PLAUSIBLE[name]:
+        if rate.is_plain and (annual := annualized(rate.limits[0], periods_per_year)) > _PLAUSIBLE[name]:
             warn(
-                f"{name}={rate.limits[0]:g} is taken as a rate a period, like the fit's, which makes it {annual:.0%} a "
+                f"{name}={rate.limits[0]:g} is taken as a rate a period, like the other, which makes it {annual:.0%} a "
                 "year. If it is annual, pass annualize=True.",
                 DataWarning,
             )
@@ -127,7 +126,7 @@ def _correlation(equity: Rate, debt: Rate, notes: list[str]) -> float:
         raise ValueError("The correlation of the two estimates needs one history for each. Pass correlation=.")
     first, second = map(_pulls, fits)
     dated = [isinstance(each.index, pd.DatetimeIndex | pd.PeriodIndex) for each in (first, second)]
-    counts = [rate.periods_per_year for rate in (equity, debt)]
+    counts = [fit.model.periods_per_year for fit in fits]
     if all(dated) and not first.index.equals(second.index):
         code = _PERIOD_CODES.get(round(min(count or 1 for count in counts)), "D")
         first, second = (each.groupby(_as_periods(each.index, code)).sum() for each in (first, second))

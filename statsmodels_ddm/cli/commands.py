@@ -28,6 +28,8 @@ _SCOPE = patsy.EvalEnvironment([{}])
 
 def run(options: argparse.Namespace) -> None:
     """Do what the flags ask."""
+    if options.book is not None and options.price is None:
+        options.formula = whole_formula(options.formula, pd.DataFrame(columns=["book"]), True)
     if options.by is not None:
         _many_firms(options)
     elif options.example is None:

@@ -62,10 +62,10 @@ def design_info_to_plain(info: Any) -> dict[str, Any]:
     return {"columns": list(info.column_names), "factors": factors, "terms": terms}
 
 
-def design_info_from_plain(plain: dict[str, Any], scope: dict[str, Any]) -> Any:
+def design_info_from_plain(plain: dict[str, Any], scope: dict[str, Any], factor_class: type) -> Any:
     """Invert `design_info_to_plain`, given the names that the formula took from its scope."""
     environment = patsy.EvalEnvironment([scope, vars(patsy.builtins)])
-    factors = {code: patsy.EvalFactor(code) for code in plain["factors"]}
+    factors = {code: factor_class(code) for code in plain["factors"]}
     infos = {}
     for code, about in plain["factors"].items():
         state: dict[str, Any] = {}

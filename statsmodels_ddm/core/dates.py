@@ -1,5 +1,6 @@
 """Row labels: recognising dates, their frequency, their gaps, and naming them in messages."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -48,6 +49,9 @@ def as_dates(index: pd.Index) -> pd.Index:
         return index
     if kind in ("date", "datetime"):
         return pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in index], name=index.name)
+    if kind == "integer" and 1700_01_01 <= index.min() <= index.max() <= 2200_12_31:
+        days = pd.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
+        return index if days.hasnans else days
     if kind != "string":
         return index
     text = index.fillna("").str.strip()
@@ -70,6 +74,24 @@ def as_dates(index: pd.Index) -> pd.Index:
             "unknown. Convert them with pandas.to_datetime, or read the file with read_table."
         )
     return index
+
+
+def holds_dates(values: pd.Series) -> bool:
+    """Tell whether a column could date the rows: it has a date in each, and they differ."""
+    if values.dtype.kind in "fiub" or values.empty:
+        return False
+    first = values.iloc[0]
+    written = isinstance(first, str) and re.fullmatch(r"\d{4}-\d\d-\d\d([ T].*)?|\d{4}-?Q[1-4]", first)
+    return bool(
+        (written or isinstance(first, datetime.date | pd.Period)) and not values.hasnans and values.nunique() > 2
+    )
+
+
+def period_ends(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The day on which each label ends, or None if the labels are no dates."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="end").normalize()
+    return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) else None
 
 
 def _days_between(index: pd.DatetimeIndex) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .dates import name_labels
-from .formulas import Terms
 from .inputs import as_array, as_numbers, is_pandas
 from .storage import Stored
+from .terms import Terms
 
 INTERCEPT = "Intercept"
 
@@ -37,8 +37,11 @@ class Design(Stored):
         """Whether the rate is an intercept alone, so that new periods need no covariates."""
         return self.names == [INTERCEPT]
 
-    def build(self, exog: Any) -> tuple[np.ndarray, pd.Index]:
-        """Turn new data, given as the model's own was, into rows of covariates and their labels."""
+    def build(self, exog: Any, past: pd.DataFrame | None = None, ahead: bool = False) -> tuple[np.ndarray, pd.Index]:
+        """Turn new data, given as the model's own was, into rows of covariates and their labels.
+
+        A formula's lags read `past`, the history's own columns. The rows follow it directly if `ahead`.
+        """
         if isinstance(exog, dict):
             exog = pd.DataFrame(exog, index=None if any(map(np.ndim, exog.values())) else [0])
         given = self.names[self.intercept_added :]
@@ -53,7 +56,7 @@ class Design(Stored):
                 raise ValueError(
                     f"The model has a formula, so exog must be a frame or a dict of {self.terms.variables}."
                 )
-            return self.terms.build(exog), exog.index
+            return self.terms.build(self.terms.with_lags(exog, past, ahead)), exog.index
         if is_pandas(exog):
             exog = exog.rename(columns=str)
             if given != default_names(len(given)) or set(given) <= set(exog.columns):

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import future_labels, name_label, name_labels
+from .dates import as_dates, future_labels, name_label, name_labels, period_ends, periods_spanned, relative_steps
 from .history import History
 from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
+from .intake import time_order
 from .tables import critical_value, with_notes
 
 DRAWS = 20_000
@@ -37,15 +38,28 @@ def future_values(values: Any, name: str, labels: pd.Index) -> np.ndarray:
     values = one_column(values, name)[0]
     if len(values) != len(labels):
         raise ValueError(f"'{name}' has {len(values)} values for {len(labels)} steps. Give one, or one for each.")
-    numbers = as_numbers(_oldest_first(values), name, labels)
+    numbers = as_numbers(_in_order(values, name, labels), name, labels)
     if np.isnan(numbers).any():
         raise ValueError(f"'{name}' is missing at {name_labels(labels[np.isnan(numbers)])}.")
     return numbers
 
 
-def _oldest_first(values: Any) -> Any:
-    dated = is_pandas(values) and isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex)
-    return values.sort_index() if dated else values
+def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
+    """Put dated values oldest first. They must skip no period, and be those of `labels` if these are dates."""
+    if not is_pandas(values):
+        return values
+    values = values.set_axis(as_dates(values.index))
+    if (order := time_order(values.index)) is not None:
+        values = values.iloc[order]
+    given, wanted = period_ends(values.index), period_ends(labels)
+    if given is not None and wanted is not None and len(given) == len(wanted):
+        # A period may be labelled by any of its days.
+        step = (wanted[1] - wanted[0]).days if len(labels) > 1 else 366
+        if (off := np.abs((given - wanted).days) > max(step + 3, 7)).any():
+            raise ValueError(f"'{name}' is dated {name_labels(values.index[off])}, not {name_labels(labels[off])}.")
+    elif (gaps := periods_spanned(relative_steps(values.index)) > 1).any():
+        raise ValueError(f"'{name}' skips a period before {name_labels(values.index[1:][gaps])}. Give every period.")
+    return values
 
 
 def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
@@ -59,8 +73,12 @@ def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
         dividend = np.resize(last_year, steps)
         if history.pays_dividends:
             notes.append(f"No dividends were given, so the last {len(last_year)} repeat. Pass dividend= to set them.")
+    terms = history.design.terms
+    if exog is None and terms is not None and "earlier" in terms.reach.values():
+        exog = pd.DataFrame(index=labels)
     if exog is not None:
-        covariates = history.design.build(_oldest_first(exog))[0]
+        past = None if history.past is None else history.past.iloc[: history.last_row + 1]
+        covariates = history.design.build(_in_order(exog, "exog", labels), past, ahead=True)[0]
     elif (history.covariates == history.covariates[0]).all():
         covariates = np.repeat(history.covariates[:1], steps, axis=0)
     else:
@@ -77,7 +95,9 @@ def one_period_inputs(
     design = model.sample.design
     if previous is None:
         history = model.history
-        covariates, labels = design.build(exog) if exog is not None else (history.covariates, history.index)
+        covariates, labels = (
+            design.build(exog, history.past) if exog is not None else (history.covariates, history.index)
+        )
         rows = history.index.get_indexer(labels) if is_pandas(exog) else np.arange(len(labels))
         if (rows < 0).any() or (not is_pandas(exog) and len(rows) != history.nobs):
             raise ValueError(
@@ -91,7 +111,7 @@ def one_period_inputs(
         given = [values for values in (exog, previous) if is_pandas(values)]
         if exog is None and not design.is_constant:
             raise ValueError(f"The rate depends on {design.names}. Give their values as exog=.")
-        covariates = np.ones((np.size(previous), 1)) if exog is None else design.build(exog)[0]
+        covariates = np.ones((np.size(previous), 1)) if exog is None else design.build(exog, model._past)[0]
         labels, labelled = given[0].index if given else pd.RangeIndex(len(covariates)), bool(given)
 
     def column(values: Any, name: str) -> np.ndarray:

@@ -52,6 +52,8 @@ class History(Stored):
         Whether the input had labels, so that results should too.
     findings : list of Finding
         What was noticed while reading the input.
+    past : DataFrame or None
+        The formula's columns, if it has a factor that reads other rows, such as a lag.
     """
 
     dates: pd.Index
@@ -66,6 +68,7 @@ class History(Stored):
     periods_per_year: float | None
     is_pandas: bool
     findings: list[Finding] = field(default_factory=list)
+    past: pd.DataFrame | None = None
 
     @property
     def nobs(self) -> int:

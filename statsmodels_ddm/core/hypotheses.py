@@ -1,5 +1,6 @@
 """Linear hypotheses ``Rβ = r``, and the table of the four tests."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,6 +77,10 @@ def parse(hypothesis: Any, names: list[str]) -> Restriction:
         rows = len(np.atleast_2d(hypothesis[0]))
         values = np.ravel(hypothesis[1])
         hypothesis = (hypothesis[0], np.repeat(values, rows) if len(values) == 1 else values)
+    for name in names if isinstance(hypothesis, str) else ():
+        # A true-or-false covariate may go by its own name.
+        if (bare := name.removesuffix("[T.True]")) not in names and bare.isidentifier():
+            hypothesis = re.sub(rf"(?<![\w(:]){bare}(?![\w\[(:])", name, hypothesis)
     try:
         found = patsy.DesignInfo(names).linear_constraint(hypothesis)
     except (patsy.PatsyError, ValueError, TypeError) as error:

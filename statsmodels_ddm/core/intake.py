@@ -1,5 +1,7 @@
 """From a user's arrays, pandas objects or formula to a `History`."""
 
+from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +49,8 @@ def from_arrays(
     if isinstance(level, History):
         return level
     level, name = one_column(level, name)
+    if isinstance(dividend, Real):
+        dividend = np.full(len(level), dividend)
     dividend, dividend_name = (None, "dividend") if dividend is None else one_column(dividend, "dividend")
     labelled = [values for values in (level, dividend, exog) if is_pandas(values)]
     labels = calendar.as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(level))
@@ -87,12 +91,22 @@ def covariates_of(columns: dict[str, np.ndarray], rows: np.ndarray, named: bool)
     return covariates, design
 
 
+def _date_column(data: pd.DataFrame) -> Any:
+    """Rows in the wrong order give a wrong rate, so dates are not passed over because of their column's name."""
+    found = [column for column in data.columns if str(column).lower() == "date"][:1]
+    found = found or [column for column, values in data.items() if calendar.holds_dates(values)]
+    if len(found) > 1:
+        raise ValueError(f"The columns {found} all hold dates. Name the one that ends each period with date=.")
+    years = [column for column, values in data.items() if calendar.is_dated(pd.Index(values)) and values.is_unique]
+    return next(iter(found or years), None)
+
+
 def dated_frame(data: Any, date: str | None) -> pd.DataFrame:
-    """Index `data` by its dates: the column `date`, else its index, else a column named "date"."""
+    """Index `data` by its dates: the column `date`, else its index, else the one column that holds dates."""
     check_columns(data, date=date)
     index = calendar.as_dates(data.index) if date is None else data.index
     if date is None and not calendar.is_dated(index):
-        date = next((column for column in data.columns if str(column).lower() == "date"), None)
+        date = _date_column(data)
     if date is not None:
         index = calendar.as_dates(pd.Index(data[date]))
         if not calendar.is_dated(index):
@@ -112,7 +126,7 @@ def from_formula(
     periods_per_year: float | None,
 ) -> History:
     """Check and lag a frame that is indexed by date."""
-    check_columns(data, dividend=dividend, **{name: name for name in formula.names if name in data.columns})
+    formula.check_columns(data, dividend)
     check_labels(data.index, formula.left)
     order = time_order(data.index)
     data = data if order is None else data.iloc[order]
@@ -130,7 +144,8 @@ def from_formula(
         periods.findings.extend(unused_dividends(data))
     covariates, terms = formula.fit(data, factors, periods.rows)
     names = (name, str(dividend or "dividend"))
-    return _history(data.index, periods, covariates, Design(terms.names, terms=terms), names, periods_per_year, True)
+    history = _history(data.index, periods, covariates, Design(terms.names, terms=terms), names, periods_per_year, True)
+    return replace(history, past=data[terms.variables].copy()) if terms.reach else history
 
 
 def _after_first(values: Any) -> Any:
@@ -258,11 +273,18 @@ def _history(
     periods_per_year: float | None,
     labelled: bool,
 ) -> History:
-    if periods_per_year is not None:
-        check_positive("periods_per_year", periods_per_year)
-    elif labelled:
-        periods_per_year = calendar.infer_periods_per_year(dates)
     level, dividend, steps, rows, findings = periods
+    seen = calendar.infer_periods_per_year(dates) if labelled else None
+    if periods_per_year is None:
+        periods_per_year = seen
+    else:
+        check_positive("periods_per_year", periods_per_year)
+        if seen and not 2 / 3 < periods_per_year / seen < 3 / 2:
+            message = (
+                f"periods_per_year={periods_per_year:g} is used for annual rates, but the dates show {seen} periods a "
+                "year. Leave it out, unless the dates are wrong."
+            )
+            findings.append(Finding("frequency_conflict", message))
     return History(
         dates, level, dividend, steps, rows, covariates, design, *names, periods_per_year, labelled, findings
     )

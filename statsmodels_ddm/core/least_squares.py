@@ -68,7 +68,7 @@ def leverage(x: np.ndarray, inverse: np.ndarray) -> np.ndarray:
 
 def hac_options(cov_kwds: dict[str, Any], nobs: int) -> dict[str, Any]:
     """Check the options of ``cov_type="HAC"``, and fill in Newey and West's number of lags."""
-    options = {"maxlags": None, "kernel": "bartlett", "use_correction": False} | cov_kwds
+    options: dict[str, Any] = {"maxlags": None, "kernel": "bartlett", "use_correction": False} | cov_kwds
     if len(options) > 3 or options["kernel"] not in _KERNELS:
         raise ValueError(
             f"HAC takes cov_kwds maxlags, use_correction and kernel ({' or '.join(_KERNELS)}), not {cov_kwds}."
@@ -76,6 +76,8 @@ def hac_options(cov_kwds: dict[str, Any], nobs: int) -> dict[str, Any]:
     if options["maxlags"] is None:
         options["maxlags"] = int(4 * (nobs / 100) ** (2 / 9))
     check_count("maxlags", options["maxlags"], least=0)
+    if options["maxlags"] >= nobs:
+        raise ValueError(f"maxlags={options['maxlags']} must be less than the {nobs} periods.")
     return options
 
 

@@ -86,7 +86,7 @@ class RateModel(Removable):
         dividend : str or Series, optional
             The column of dividends. Leave it out for a company that pays none.
         date : str, optional
-            The column of dates. By default the index; or a column named "date", if the index has no dates.
+            The column of dates. By default the index; or the column that holds dates, if the index has none.
         subset : array_like, optional
             The rows to use, as ``data.loc`` takes them.
         eval_env : int or patsy.EvalEnvironment
@@ -130,6 +130,11 @@ class RateModel(Removable):
     def periods_per_year(self) -> float | None:
         """The number of periods in a year, as given or inferred from the dates."""
         return self.sample.periods_per_year
+
+    @property
+    def _past(self) -> pd.DataFrame | None:
+        """The columns that the formula's lags read, while there is a single history."""
+        return None if self._data_removed else getattr(self.history, "past", None)
 
     def _without_data(self) -> Self:
         """A copy that holds no data. Other results of this model keep theirs."""

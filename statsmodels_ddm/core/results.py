@@ -15,7 +15,7 @@ from .model import Removable
 from .storage import Stored
 from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table
 from .symptoms import negative_rate
-from .tables import INTERVAL, annualized, interval, with_notes
+from .tables import annualized, interval, rate_table, with_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,9 +120,9 @@ class RateResults(Removable):
         if exog is None:
             rates, index = self._rates_by_date(alpha), self.model.history.index
         else:
-            covariates, index = self.model.sample.design.build(exog)
+            covariates, index = self.model.sample.design.build(exog, self.model._past)
             rates = self._rates(covariates, alpha)
-        return pd.DataFrame(self._scaled(rates, annualize), index, INTERVAL)
+        return rate_table(rates, self.model.periods_per_year, annualize, index)
 
     def long_run_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.Series:
         """The rate at the mean covariates, and at the ergodic probabilities of any regimes.
@@ -139,7 +139,7 @@ class RateResults(Removable):
         Series
             `estimate`, `lower` and `upper`, as fractions.
         """
-        return pd.Series(self._scaled(self._long_run(alpha), annualize), INTERVAL)
+        return rate_table(self._long_run(alpha), self.model.periods_per_year, annualize)
 
     def hypothesis_tests(self, hypothesis: Any) -> pd.DataFrame:
         """Test linear restrictions with the F, likelihood-ratio, Wald and Lagrange-multiplier tests.

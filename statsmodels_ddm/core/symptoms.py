@@ -25,7 +25,7 @@ def robust_scores(values: np.ndarray) -> tuple[np.ndarray, float]:
 
 def suspicious_data(history: History, private: bool) -> list[Finding]:
     """The findings that `fit()` gives as a ``DataWarning``."""
-    found = [finding for finding in history.findings if finding.code == "uneven_periods"]
+    found = [finding for finding in history.findings if finding.code in ("uneven_periods", "frequency_conflict")]
     if private:
         return found + _dividend_size(history, private)
     return found + _splits(history, sure_only=True) + _dividend_size(history, private)
@@ -34,7 +34,14 @@ def suspicious_data(history: History, private: bool) -> list[Finding]:
 def data_findings(history: History, private: bool) -> list[Finding]:
     """Every finding about the data."""
     jumps = _book_jumps(history) if private else _splits(history, sure_only=False)
-    return history.findings + jumps + _dividend_size(history, private) + _tiny_dividends(history) + _short(history)
+    return (
+        history.findings
+        + jumps
+        + _dividend_size(history, private)
+        + _tiny_dividends(history)
+        + _turned_sign(history)
+        + _short(history)
+    )
 
 
 def negative_rate(rate: float) -> list[Finding]:
@@ -145,6 +152,17 @@ def _tiny_dividends(history: History) -> list[Finding]:
         f"'{history.name}' is not in cents or pence while the dividend is in dollars or pounds."
     )
     return [Finding("dividend_units", message)]
+
+
+def _turned_sign(history: History) -> list[Finding]:
+    paid = history.paid
+    if paid.max() > 0 or np.sum(paid < 0) < 4 or _DEBT.search(history.name):
+        return []
+    message = (
+        f"'{history.dividend_name}' is never positive, so every entry counts as an issue of shares. A statement of "
+        "cash flows shows dividends with a minus sign: if these are such, turn it."
+    )
+    return [Finding("negative_dividends", message)]
 
 
 def _book_jumps(history: History) -> list[Finding]:

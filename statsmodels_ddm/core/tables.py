@@ -33,10 +33,10 @@ class _NotedFrame(pd.DataFrame):
 
 def with_notes(table: Any, notes: Iterable[str]) -> Any:
     """Put `notes` in ``attrs["notes"]`` of a frame or series, and print them under it."""
-    notes = list(notes)
+    notes, attrs = list(notes), table.attrs
     if notes:
         table = (_NotedSeries if isinstance(table, pd.Series) else _NotedFrame)(table)
-    table.attrs["notes"] = notes
+    table.attrs = attrs | {"notes": notes}
     return table
 
 
@@ -61,6 +61,22 @@ def annualized(rate: Any, periods_per_year: float | None) -> Any:
         )
     with np.errstate(over="ignore"):
         return np.maximum(1 + rate, 0.0) ** periods_per_year - 1
+
+
+def rate_table(
+    rates: np.ndarray, periods_per_year: float | None, annualize: bool, index: pd.Index | None = None
+) -> Any:
+    """Label rates a period and their limits, as a frame if there is an `index`. It remembers its unit."""
+    rates = annualized(rates, periods_per_year) if annualize else rates
+    table = pd.Series(rates, INTERVAL) if index is None else pd.DataFrame(rates, index, INTERVAL)
+    table.attrs["unit"] = (1 if annualize else periods_per_year, np.ravel(rates[..., 0])[-1:].tolist())
+    return table
+
+
+def unit_of(table: Any) -> float | None:
+    """How many of a `rate_table`'s periods make a year. Arithmetic keeps attrs, so a changed table tells nothing."""
+    count, estimates = table.attrs.get("unit", (None, []))
+    return count if np.isin(estimates, table["estimate"]).any() else None
 
 
 def per_period(annual_rate: Any, periods_per_year: float) -> Any:

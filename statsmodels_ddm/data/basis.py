@@ -62,7 +62,7 @@ def _prices_alone(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None
         compustat = names.is_one_of(columns.book, names.COMPUSTAT_BOOK)
         hint = " Compustat has them as 'dvpsxq', or as 'dvy' with 'fqtr'." if compustat else ""
         log.doubt(
-            f"Dividends are missing: the file has '{columns.book}' alone, so they are set to zero, and a "
+            f"Dividends are missing: none is found beside '{columns.book}', so they are set to zero, and a "
             f"payer's return will be too low. Pass a file as dividends=, or a column as dividend=.{hint}"
         )
         return

@@ -9,6 +9,16 @@ from .decisions import Decisions
 from .layout import column_named, list_columns
 from .table import Table
 
+_UNITS = {
+    "hundredths": r"\b(GBp|GBX|ZAc|p|c|(?i:pence|cents?))\b",
+    "thousands": r"(?i)thousand|000|\b(k|tsd|teur)\b",
+    "millions": r"(?i)million|\b(m|mn|mm|mio)\b",
+    "billions": r"(?i)billion|\b(bn|mrd)\b",
+    "pounds": r"GB[PpX]|£|\b(p|(?i:pence))\b",
+    "euros": r"EUR|€",
+    "dollars": r"USD|\$",
+}
+
 
 @dataclass
 class Columns:
@@ -78,6 +88,19 @@ def _match_units(table: Table, columns: Columns, log: Decisions) -> None:
         )
 
 
+def _compare_stated_units(columns: Columns, log: Decisions) -> None:
+    """Headers such as "Price (GBp)" and "Dividend (GBP)" say that the columns do not add up."""
+
+    def stated(name: str | None) -> set[str]:
+        aside = " ".join(re.findall(r"[(\[](.*?)[)\]]", name or ""))
+        return {unit for unit, pattern in _UNITS.items() if re.search(pattern, aside)}
+
+    paid = stated(columns.dividend)
+    for name in (columns.price, columns.book):
+        if paid and stated(name) and stated(name) != paid:
+            log.doubt(f"'{name}' and '{columns.dividend}' state different units, and neither is converted. Use one.")
+
+
 def is_total(name: str | None) -> bool:
     """Tell whether a column's name marks an amount for the whole firm."""
     return names.is_one_of(name, names.TOTAL_EQUITY + names.TOTAL_DIVIDEND)
@@ -136,6 +159,10 @@ def choose_columns(
             raise ValueError(f"keep={option!r} clashes with the result's own column. Rename it in the file.")
     columns.keep = [name for name in columns.keep if name not in parts]
     _match_units(table, columns, log)
+    _compare_stated_units(columns, log)
+    unused = [name for name in table.columns if re.search("dividend(?!.*(yield|date|pct))", names.key(name))]
+    if unused and not (columns.dividend or has_dividend_file):
+        log.doubt(f"{list_columns(unused)} is not used. Put all dividends in one column, and name it with dividend=.")
     if columns.dividend and not named_dividend:
         pattern = "issuance|buyback|repurchase|specialdiv|extradiv"
         if others := [name for name in table.columns if re.search(pattern, names.key(name))]:

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import itertools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -96,6 +97,15 @@ def _from_count(text: str) -> _Reading:
     return _Reading()
 
 
+def _fiscal_year(text: str) -> _Reading | None:
+    """Read 2019/20 or 2019-2020."""
+    match = re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", text)
+    if not match or not str(int(match[1]) + 1).endswith(match[2]):
+        return None
+    date = _date(int(match[1]) + 1, 12, None)
+    return _Reading(date, date, remark="A fiscal year such as 2019/20 is dated on the last day of its later year.")
+
+
 def _read(cell: Cell, counts: bool) -> _Reading:
     text = cell.lower() if isinstance(cell, str) else f"{cell:.15g}"
     if len(text) > 64:
@@ -106,6 +116,8 @@ def _read(cell: Cell, counts: bool) -> _Reading:
     if time := _TIME.search(text):
         text, clock = text[: time.start()], time["clock"] if time["clock"].strip("0:.,") else ""
     text = _FILLER.sub("", text).strip()
+    if (fiscal := _fiscal_year(text)) and not 1 <= int(text[5:]) <= 12:
+        return fiscal
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
         return _from_count(text) if counts else _Reading()
@@ -140,6 +152,10 @@ def read_dates(cells: np.ndarray, name: str, dayfirst: bool | None, log: Decisio
     """Read a column as local calendar days, with NaT for a cell that is no date."""
     codes, distinct = pd.factorize(cells)
     readings = [_read(cell, counts=True) for cell in distinct]
+    # 2001-02 is a month, unless every date can be a fiscal year.
+    fiscal = list(itertools.takewhile(bool, (_fiscal_year(_FILLER.sub("", str(cell).lower())) for cell in distinct)))
+    if len(fiscal) == len(distinct) > 1:
+        readings = list(filter(None, fiscal))
     by_day, by_month, by_year = (
         pd.DatetimeIndex([reading[order] for reading in readings]).as_unit("ns") for order in range(3)
     )

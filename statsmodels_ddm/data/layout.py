@@ -18,6 +18,10 @@ from .numerals import Cell, is_number
 _SUMMARY = re.compile(r"(grand )?(totals?|sum(me)?|average|mean|median|min|max|highest|lowest|count)\b", re.I)
 
 
+# What may follow the dates that head a balance sheet's columns.
+_LAST_COLUMN = re.compile("ttm|ltm|notes?|comments?|totals?|cagr", re.I)
+
+
 def as_text(cell: Cell) -> str:
     """Write a cell as text."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
@@ -59,6 +63,8 @@ def _dates_across(head: list[Row]) -> int | None:
     for position, (_, cells) in enumerate(head[:-1]):
         filled = _filled(cells)
         dates = list(itertools.dropwhile(_is_caption, filled))
+        if dates and _LAST_COLUMN.fullmatch(as_text(dates[-1])):
+            dates.pop()
         if len(dates) >= 3 and all(map(is_date, dates)) and not _is_value(_filled(head[position + 1][1])[0]):
             years = [int(text) for text in map(as_text, dates) if text.isdigit() and len(text) == 4]
             if (np.abs(np.diff(years)) <= 2).all():
@@ -75,7 +81,11 @@ def _turned(rows: list[Row]) -> list[Row]:
     first = next(position for position, cell in enumerate(dates) if is_date(cell))
     items = [cells + [""] * (len(dates) - len(cells)) for _, cells in rows[1:]]
     header: list[Cell] = ["date", *(next(iter(_filled(cells[:first])), "") for cells in items)]
-    body = [(n + 1, [dates[n], *(cells[n] for cells in items)]) for n in range(first, len(dates))]
+    body = [
+        (n + 1, [dates[n], *(cells[n] for cells in items)])
+        for n in range(first, len(dates))
+        if not _LAST_COLUMN.fullmatch(as_text(dates[n]))
+    ]
     return [(0, header), *(row for row in body if _filled(row[1]))]
 
 
@@ -223,7 +233,7 @@ def find_table(
     rows = iter(source)
     head = list(itertools.islice(rows, HEAD_ROWS))
     if (across := _dates_across(head)) is not None:
-        log.note("The dates run across the page, so columns are read as lines.")
+        log.note("The dates run across the page, so the dated columns are read as lines.")
         head, rows = _turned([*head[across:], *rows]), iter(())
     levels = _two_levels(head)
     position = levels[0] if levels else _header_position(head)

@@ -63,7 +63,7 @@ TOTAL_DIVIDEND = [*"dividendspaid cashdividendspaid totaldividends dvc dvt dv".s
 TRAILING = "dividend12m dividends12m dividendttm dividendsttm ttmdividend annualdividend trailingdividend".split()
 DIVIDEND = [
     *"dividend dividends dividendamount divamt divcash cashdividend cashdividends exdividend div".split(),
-    *"divs".split(),
+    *"divs divd".split(),
     *DIVIDEND_PER_SHARE,
     *"netdividends distribution distributions dividende dividenden dividendes dividendo dividendos".split(),
     *"dywidenda ausschuttung".split(),

@@ -207,8 +207,8 @@ def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = 
     Warns
     -----
     DataWarning
-        Of an unfinished last period or dividends outside the periods, which are left out, and of a period
-        with no price, which is kept with NaN.
+        Of an unfinished last period or dividends outside the periods, which are left out, of a period
+        with no price, which is kept with NaN, and of dividends that start or stop over two years inside the prices.
 
     Notes
     -----
@@ -238,6 +238,13 @@ def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = 
     twice = pd.MultiIndex.from_arrays([dividend.index, dividend]).duplicated() & (dividend != 0)
     if twice.any():
         log.doubt(f"The same dividend is listed twice on {name_labels(dividend.index[twice])}. Both count.")
+    if len(dividend) > 2:
+        spans = ((price.index[0], dividend.index[0]), (dividend.index[-1], price.index[-1]))
+        for start, end in (span for span in spans if (span[1] - span[0]).days > 2 * DAYS_PER_YEAR):
+            log.doubt(
+                f"No dividend is listed from {name_label(start)} to {name_label(end)}, so those periods get zero. If "
+                "none was paid, list a zero on the first and the last date of the prices."
+            )
     frame = one_row_per_period(price.to_frame("price"), dividend, code, log, relabel=True)
     log.doubts = log.sentences
     return log.publish(frame)

@@ -14,7 +14,7 @@ from ..core.inputs import check_count
 from ..core.least_squares import solve
 from ..core.summary import limit_headers, number, text_table
 from ..core.tables import INTERVAL, interval, per_period
-from . import comparison
+from . import comparison, diagnostics
 from .estimates import Estimates
 from .prior import Conjugate
 from .ratio import RatioEstimates
@@ -124,8 +124,11 @@ class BayesResults(Estimates):
         float
         """
         sides = re.split("(?<!-)([<>])=?", statement)
+        if len(sides) == 5 and sides[1] == sides[3] and re.fullmatch(r"[-+.\d\s%]+", sides[0] + sides[4]):
+            halves = [self.probability("".join(half), annualize) for half in (sides[:3], sides[2:])]
+            return max(sum(halves) - 1, 0.0)
         if len(sides) != 3:
-            raise ValueError(f"The statement must hold one < or >, as in 'k > 2%', not {statement!r}.")
+            raise ValueError(f"The statement must hold < or >, as in 'k > 2%' or '2% < k < 3%', not {statement!r}.")
         left, sign, right = (re.sub(r"(\d*\.?\d+)\s*%", r"(\1/100)", side) for side in sides)
         extra = [name for name in (*_RATE_NAMES, "price_to_book") if name not in self._names]
         parsed = hypotheses.parse(f"{left} = {right}", self._names + extra)
@@ -217,7 +220,8 @@ class BayesResults(Estimates):
     hypothesis_tests = lr_test = lm_test = _not_frequentist
 
     def _find(self) -> list[Finding]:
-        return super()._find() + comparison.findings(self)
+        errors = [] if self.model.equation.fits_exactly else diagnostics.error_findings(self, None, "nonrobust")
+        return super()._find() + errors + comparison.findings(self)
 
     def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
         left, right = super()._facts()

@@ -31,7 +31,12 @@ def findings(results: Any) -> list[Finding]:
     if is_exact(results):
         message = "The model fits the data exactly, so its intervals have no width. Check that the data is real."
         return [Finding("exact_fit", message)]
-    return _growing_errors(results) + _serial_correlation(results) + _few_periods(results)
+    return error_findings(results, results._restriction, results.cov_type) + _few_periods(results)
+
+
+def error_findings(results: Any, restriction: Any, cov_type: str) -> list[Finding]:
+    """Test whether the errors are as the model assumes. A posterior assumes the same."""
+    return _growing_errors(results, restriction) + ([] if cov_type == "HAC" else _serial_correlation(results))
 
 
 def describe_rate(rates: np.ndarray, periods_per_year: float | None) -> str:
@@ -41,14 +46,13 @@ def describe_rate(rates: np.ndarray, periods_per_year: float | None) -> str:
     return f"{percent(estimate)} {unit} (95% interval {percent(lower)} to {percent(upper)})"
 
 
-def _growing_errors(results: Any) -> list[Finding]:
+def _growing_errors(results: Any, restriction: Any) -> list[Finding]:
     model = results.model
     pvalue = growing_errors_pvalue(results.wresid**2, model.history.previous)
     if model.equation.proportional or pvalue >= _LEVEL:
         return []
     other = type(model)(model.history, **model._options | {"variance": "proportional"})
-    restriction = results._restriction
-    fit = type(results)(other, other._solve(restriction), restriction, "nonrobust", {}, True)
+    fit = model._results_class(other, other._solve(restriction), restriction, "nonrobust", {}, True)
     message = (
         f"The errors grow with the price (Breusch-Pagan p = {pvalue:.2g}), so the latest high prices decide "
         "this estimate and its interval cannot be trusted. Use variance='proportional', which gives "
@@ -68,7 +72,7 @@ def _serial_correlation(results: Any) -> list[Finding]:
     resid, lags = results.wresid, min(4, results.nobs // 5)
     products = [_lag_products(resid, results.model.history.periods, lag) for lag in range(1, lags + 1)]
     scores = np.array([each.sum() ** 2 / (each @ each) for each in products if each.any()])
-    if not len(scores) or results.cov_type == "HAC":
+    if not len(scores):
         return []
     # The first lag is tested alone as well, since that is where averaged or stale prices show.
     pvalue = min(2 * min(stats.chi2.sf(scores[0], 1), stats.chi2.sf(scores.sum(), len(scores))), 1)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.equations import BOOK_TO_PRICE, Equation
-from ..core.inputs import check_positive, check_probability
+from ..core.inputs import check_positive, check_probability, is_pandas
 from ..core.storage import Stored
 from ..core.tables import critical_value, per_period
 
@@ -57,6 +57,7 @@ class Prior(Stored):
         The paper's β₀: rates a period, and then δ for a private payer. Labels align with the parameters' names.
     scale : float, array_like or DataFrame, optional
         The paper's B₀: a matrix, its diagonal, or a multiple of the identity. It is multiplied by σ².
+        Without labels of its own it is in the order of `mean`.
     nu, lam : float
         The paper's ν₀ and λ₀. ``lam / nu`` is the prior's guess at σ².
     """
@@ -73,6 +74,9 @@ class Prior(Stored):
                 check_positive(name, getattr(self, name))
         if (self.mean is None) != (self.scale is None):
             raise ValueError("Give the prior both mean and scale, or neither.")
+        for name in ("mean", "scale"):
+            if isinstance(getattr(self, name), dict):
+                object.__setattr__(self, name, pd.Series(getattr(self, name), dtype=float))
         if self.scale is not None:
             scale = np.atleast_1d(np.asarray(self.scale, dtype=float))
             scale = np.diag(scale) if scale.ndim == 1 else scale
@@ -159,14 +163,22 @@ class Prior(Stored):
         scale = pd.DataFrame(back @ prior.scale @ back.T, names, names)
         return Prior(pd.Series(back @ prior.mean, names), scale, prior.nu, prior.lam)
 
+    @property
+    def _leaves_ratio_out(self) -> bool:
+        return self.mean is None and self._beliefs.get("price_to_book") is None
+
     def _conjugate(self, equation: Equation) -> Conjugate:
         names = equation.names
         if self._beliefs:
             return _from_ranges(equation, **self._beliefs)
         if self.mean is None:
             return Conjugate(np.empty((0, len(names))), np.empty(0), np.empty((0, 0)), self.nu, self.lam)
-        mean = _in_order(pd.Series(self.mean) if isinstance(self.mean, dict) else self.mean, names)
-        scale = _in_order(self.scale, names)
+        mean = _in_order(self.mean, names)
+        scale = self.scale
+        if isinstance(self.mean, pd.Series) and not is_pandas(scale) and np.shape(scale)[:1] == mean.shape:
+            labels = self.mean.index
+            scale = pd.Series(scale, labels) if np.ndim(scale) == 1 else pd.DataFrame(scale, labels, labels)
+        scale = _in_order(scale, names)
         mean = np.full(len(names), mean) if mean.ndim == 0 else mean
         scale = scale * np.eye(len(names)) if scale.ndim == 0 else np.diag(scale) if scale.ndim == 1 else scale
         if mean.shape != (len(names),) or len(scale) != len(names) or not np.isfinite(mean).all():

@@ -113,7 +113,12 @@ class RegressionModel(RateModel, LikelihoodModel):
         return expected if labels is None else pd.Series(expected, labels)
 
     def fit(
-        self, cov_type: str = "nonrobust", cov_kwds: dict[str, Any] | None = None, use_t: bool | None = None
+        self,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        *,
+        disp: Any = None,
     ) -> RateResultsWrapper:
         """Estimate by maximum likelihood.
 
@@ -125,6 +130,8 @@ class RegressionModel(RateModel, LikelihoodModel):
             For HAC: `maxlags` (by default Newey and West's ``4 (T/100)^(2/9)``), `kernel`, `use_correction`.
         use_t : bool, optional
             Use Student's t, not the normal. As in statsmodels, by default only for "nonrobust".
+        disp : optional
+            Accepted, as by statsmodels' other models. The fit prints nothing.
 
         Returns
         -------

@@ -13,7 +13,7 @@ from ..core.dates import is_dated, name_label, name_labels
 from ..core.design import Design
 from ..core.findings import Finding
 from ..core.formulas import Formula, FormulaError
-from ..core.inputs import as_numbers, check_choice, check_columns, check_positive, is_pandas, one_column
+from ..core.inputs import as_numbers, check_choice, check_positive, is_pandas, one_column
 from . import long
 from .calendar import common_frequency, common_periods
 from .history import Panel, merged
@@ -175,7 +175,7 @@ def from_formula(
     # Under these labels, a complaint about a covariate names the firm as well as the date.
     data = market.data.set_axis(market.labels)
     labelled = market._replace(data=data)
-    check_columns(data, dividend=dividend, **{name: name for name in formula.names if name in data.columns})
+    formula.check_columns(data, dividend)
     level, name = one_column(formula.evaluate(formula.left, data), formula.left)
     level = _inside_firms(formula, formula.left, level, labelled)
     factors = {code: _inside_firms(formula, code, made, labelled) for code, made in formula.plain_factors(data).items()}

@@ -181,7 +181,12 @@ class PanelDDM(RegressionModel):
         return super().predict(params, exog, previous, dividend)
 
     def fit(
-        self, cov_type: str = "date", cov_kwds: dict[str, Any] | None = None, use_t: bool | None = True
+        self,
+        cov_type: str = "date",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = True,
+        *,
+        disp: Any = None,
     ) -> RateResultsWrapper:
         """Estimate by maximum likelihood, with standard errors that allow firms to move together.
 
@@ -194,6 +199,8 @@ class PanelDDM(RegressionModel):
             For "driscoll-kraay": `maxlags`, by default ``4 (T/100)^(2/9)`` for T dates.
         use_t : bool
             Use Student's t, with one degree of freedom less than there are clusters.
+        disp : optional
+            Accepted, as by statsmodels' other models. The fit prints nothing.
 
         Returns
         -------

@@ -15,7 +15,7 @@ from ..core.hypotheses import Restriction
 from ..core.inputs import check_count
 from ..core.results import RateResults
 from ..core.symptoms import data_findings
-from ..core.tables import INTERVAL, interval
+from ..core.tables import INTERVAL, interval, rate_table
 from . import chain, plots, rates, restrictions, stock, summary, symptoms
 from . import point as pt
 from .covariance import Information, project
@@ -307,7 +307,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         history = self.model.history
         weights = self._probabilities(probabilities)
         table = rates.mixture_interval(weights, *self._regime_rates(history.covariates), alpha)
-        return pd.DataFrame(self._scaled(table, annualize), history.index, INTERVAL)
+        return rate_table(table, self.model.periods_per_year, annualize, history.index)
 
     # Tests
 

@@ -51,7 +51,7 @@ def _run(tasks: list[tuple[Any, ...]], n_jobs: int, progress: bool) -> Iterable[
 
 
 def select_regimes(
-    model: RegimeModel,
+    model: Any,
     max_regimes: int = 3,
     *,
     draws: int = 199,
@@ -69,7 +69,7 @@ def select_regimes(
     Parameters
     ----------
     model : MarkovDDM or MarkovPrivateCompany
-        Supplies the data and every option but `k_regimes`.
+        Supplies the data and every option but `k_regimes`. A fit of one will do.
     max_regimes : int
         The most regimes to fit.
     draws : int
@@ -91,6 +91,7 @@ def select_regimes(
         By `k_regimes`: `llf`, `k_params`, `aic`, `bic`, `converged`, and `lr` and `pvalue` against one regime
         fewer. ``attrs["selected"]`` is where the steps up end, or BIC's choice if there were no draws.
     """
+    model = getattr(model, "model", model)
     if not isinstance(model, RegimeModel):
         raise ValueError(f"model must be a MarkovDDM or a MarkovPrivateCompany, not {type(model).__name__}.")
     if model._layout.spec.initial == pt.GIVEN:

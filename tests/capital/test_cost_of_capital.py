@@ -118,3 +118,30 @@ def test_present_value_carries_the_rate_s_interval():
         ddm.present_value(2.0, results, growth=0.04)
     with pytest.raises(ValueError, match="2 values for 3 steps"):
         ddm.present_value([1, 2, 3], [0.1, 0.1])
+
+
+def test_capm_reads_a_first_day_as_the_period_that_it_opens():
+    market = prices(correlated_returns()[1]).to_frame("price")
+    opening = market.set_axis(market.index.to_period("Q").to_timestamp())
+    for pair in ((market, opening), (opening, market), (market, fit(market["price"]))):
+        assert ddm.capm(*pair).attrs["beta"] == pytest.approx(1)
+
+
+def test_the_package_s_own_intervals_know_their_unit():
+    results = fit(prices(correlated_returns()[0]))
+    quarterly = results.long_run_return()
+    for rate in (quarterly, results.long_run_return(annualize=True), (1 + quarterly) ** 4 - 1):
+        expected = ddm.wacc(results, 0.05, **WEIGHTS, annualize=True)
+        np.testing.assert_allclose(ddm.wacc(rate, 0.05, **WEIGHTS, annualize=True), expected)
+    expected = ddm.present_value([1, 2], results, 0.01, annualize=True)
+    for rate in (quarterly, results.required_return().iloc[-2:]):
+        np.testing.assert_allclose(ddm.present_value([1, 2], rate, 0.01, annualize=True), expected)
+
+
+def test_present_value_reads_the_dates_of_dividends():
+    expected = ddm.present_value([1, 2, 3], 0.1, 0.02)
+    np.testing.assert_allclose(ddm.present_value(pd.Series([3, 2, 1], [2027, 2026, 2025]), 0.1, 0.02), expected)
+    with pytest.raises(ValueError, match="skips a period before 2030"):
+        ddm.present_value(pd.Series([1, 2, 3], [2025, 2026, 2030]), 0.1)
+    with pytest.raises(ValueError, match="dated 4 a year"):
+        ddm.present_value(prices(np.zeros(3)), fit(prices(correlated_returns()[0])), annualize=True)

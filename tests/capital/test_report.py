@@ -85,3 +85,15 @@ def test_the_page_is_self_contained_and_keeps_names_as_text():
     assert not re.search("<script|<b>|<img src=x", page)
     assert "&lt;script&gt;" in page
     assert {source[:22] for source in re.findall('(?:src|href)="([^"]*)', page)} == {"data:image/png;base64,"}
+
+
+def test_a_prior_leads_for_a_listed_company_and_respects_a_fixed_ratio():
+    data, prior = listed_frame(), ddm.Prior.from_beliefs(required_return=(0.06, 0.12))
+    expected = ddm.DDM(data["price"], data["dividend"], variance="proportional").fit_bayes(prior)
+    np.testing.assert_allclose(ddm.report(data, prior=prior).recommended, expected.long_run_return(annualize=True))
+    posterior = ddm.report(private_frame(), price_to_book=2, prior=prior).results["Bayes, with your prior"]
+    assert list(posterior.params.index) == ["Intercept"]
+
+
+def test_an_assumed_range_never_leads_to_a_ratio_outside_it():
+    assert "assumed to be 2" in ddm.report(private_frame(sigma=0.002, price_to_book=8)).method

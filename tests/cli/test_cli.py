@@ -106,3 +106,8 @@ def test_a_mistake_gives_one_message(run, arguments, message):
 def test_version_and_help(run):
     assert ddm.__version__ in run("--version")[1]
     assert "examples:" in run("--help")[1]
+
+
+def test_naming_the_books_fits_the_books(run):
+    private_frame().assign(price=listed_frame()["price"]).to_csv("both.csv")
+    assert json.loads(run("both.csv", "--book", "book", "--json")[1])["kind"] == "private"

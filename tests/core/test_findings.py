@@ -94,3 +94,14 @@ def test_real_histories_do_not_warn_and_planted_splits_do(real_data):
         except ddm.DataWarning:
             found += 1
     assert found >= 0.85 * len(histories)
+
+
+def test_dividends_with_the_sign_of_a_cash_flow():
+    data = listed_frame()
+    assert "negative_dividends" in codes(fit(data.assign(dividend=-data["dividend"])))
+
+
+def test_a_posterior_has_the_findings_about_its_errors():
+    data = ddm.datasets.sp500()
+    assert "errors_grow_with_price" in codes(fit(data, "constant").model.fit_bayes())
+    assert "serial_correlation" in codes(fit(data).model.fit_bayes())

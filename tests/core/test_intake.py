@@ -68,6 +68,7 @@ def test_collinear_covariates_are_named():
         lambda data: data.to_period("Q").iloc[::-1],
         lambda data: data.tz_localize("America/New_York").iloc[::-1],
         lambda data: data.set_axis(data.index.strftime("%Y-%m-%d")).iloc[::-1],
+        lambda data: data.set_axis(data.index.strftime("%Y%m%d").astype(int)).iloc[::-1],
         lambda data: data.set_axis(data.index.date).iloc[::-1],
         lambda data: data.set_axis(pd.date_range("2000-01-01", periods=len(data), freq="13W")),
         lambda data: data.set_axis(data.index + pd.to_timedelta(np.resize([0, 9, -8, 3], len(data)), unit="D")),
@@ -128,3 +129,31 @@ def test_negative_dividend_is_an_issue_of_shares():
 def test_periods_per_year_is_inferred(freq, count):
     price = listed_frame()["price"].set_axis(pd.date_range("1940-01-01", periods=81, freq=freq))
     assert ddm.DDM(price).periods_per_year == count
+
+
+@pytest.mark.parametrize("written", [lambda dates: dates, lambda dates: dates.strftime("%Y-%m-%d")])
+def test_a_column_of_dates_is_found_whatever_its_name(written):
+    data = listed_frame()
+    table = data.assign(datadate=written(data.index)).iloc[::-1].reset_index(drop=True)
+    pd.testing.assert_series_equal(from_formula(table).fit().params, from_formula(data).fit().params)
+    with pytest.raises(ValueError, match="date="):
+        from_formula(table.assign(filed=table["datadate"]))
+
+
+def test_a_column_of_years_orders_the_rows():
+    table = listed_frame().assign(year=range(1940, 2021)).iloc[::-1].reset_index(drop=True)
+    model = from_formula(table)
+    assert (model.periods_per_year, model.fit().resid.index[0]) == (1, 1941)
+
+
+def test_a_frequency_that_contradicts_the_dates_warns():
+    with pytest.warns(ddm.DataWarning, match="the dates show 4"):
+        from_series(listed_frame(), periods_per_year=12).fit()
+
+
+def test_future_values_must_be_those_of_the_periods_ahead():
+    fit = ddm.DDM(listed_frame()["price"], 0).fit()
+    planned = pd.Series([2.0, 1.0], pd.PeriodIndex(["2020Q2", "2020Q1"], freq="Q"))
+    np.testing.assert_allclose(fit.get_forecast(2, planned).predicted_mean, fit.get_forecast(2, [1, 2]).predicted_mean)
+    with pytest.raises(ValueError, match="dated 2030Q1"):
+        fit.get_forecast(2, planned.set_axis(planned.index + 40))

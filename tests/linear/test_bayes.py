@@ -100,7 +100,7 @@ def test_conflict_is_found():
 
 
 def test_labelled_prior_aligns_by_name():
-    labelled = ddm.Prior({"book_to_price": 0.5, "Intercept": 0.02}, PRIOR.scale, PRIOR.nu, PRIOR.lam)
+    labelled = ddm.Prior({"book_to_price": 0.5, "Intercept": 0.02}, np.flip(PRIOR.scale), PRIOR.nu, PRIOR.lam)
     model = private_model()
     np.testing.assert_allclose(model.fit_bayes(labelled).params, model.fit_bayes(PRIOR).params)
 
@@ -135,3 +135,11 @@ def test_a_prior_on_the_ratio_makes_real_books_usable(real_data):
             usable.append(posterior.price_to_book()["estimate"] > 0 and 0 < rate < 0.35)
     assert len(usable) == 85
     assert np.mean(usable) >= 0.95
+
+
+def test_probability_of_a_range():
+    posterior = private_model().fit_bayes(
+        ddm.Prior({"Intercept": 0.02, "book_to_price": 0.5}, {"book_to_price": 200, "Intercept": 1})
+    )
+    lower, upper = posterior.conf_int(0.2).loc["Intercept"]
+    assert posterior.probability(f"{lower} < k < {upper}") == pytest.approx(0.8)

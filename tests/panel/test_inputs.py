@@ -65,7 +65,7 @@ def test_lags_in_a_formula_stay_inside_each_firm():
         np.testing.assert_allclose(results.params, expected.params)
         assert results.nobs == BASE.nobs - 12
     with pytest.raises(ValueError, match="from one firm into the next"):
-        fit("price ~ C(size.shift(1) > 0)", DATA)
+        model_of("price ~ C(twice(size) > 0)", DATA)
 
 
 def test_transforms_learn_from_all_firms():
@@ -86,7 +86,7 @@ def test_transforms_learn_from_all_firms():
         (DATA.assign(date=DATA["date"].mask(ROW)), "'date' is missing .* F04"),
         (DATA.assign(firm=DATA["firm"].mask(ROW)), "'firm' is missing in the rows"),
         (DATA[~ROW], "F04: 'price' has a gap.* 2003-03-31 and 2003-09-30"),
-        (DATA[~ROW].assign(date=DATA["date"].dt.strftime("%Y%m%d").astype(int)), "F04: .*missing .* 20030930"),
+        (DATA[~ROW].assign(date=DATA["date"].dt.strftime("%Y%m%d").astype(int)), "F04: .*missing .* 2003-09-30"),
         (pd.concat([DATA, DATA[ROW]]), "F04: 'date' repeats at 2003-06-30"),
         (DATA[(DATA["firm"] != "F04") | ROW], "F04: 'price' has too few rows"),
         (DATA[(DATA["firm"] != "F04") | (DATA["date"].dt.month == 12)], "4 rows a year, but F04"),

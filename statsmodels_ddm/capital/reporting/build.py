@@ -1,7 +1,6 @@
 """From a company's data to its report."""
 
 import os
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 import patsy
 
 from ...core import intake
-from ...core.findings import DataWarning, IdentificationWarning, warn
+from ...core.findings import DataWarning, IdentificationWarning, held_warnings, warn
 from ...core.inputs import check_columns, check_count, check_probability
 from ...core.model import formula_and_frame
 from ...core.tables import INTERVAL, annualized
@@ -59,7 +58,7 @@ def report(
     marks : Series or str, optional
         A private company's known values by date, or their column.
     prior : Prior, optional
-        A prior for a private company.
+        Makes the posterior the recommended method, unless `marks` or `price_to_book` is given.
     name : str, optional
         The company's name. By default the one that `read_history` recorded.
     alpha : float
@@ -82,7 +81,8 @@ def report(
     data = read_history(data) if isinstance(data, str | os.PathLike) else data
     if not isinstance(data, pd.DataFrame):
         raise ValueError(f"data must be a DataFrame or the path of a file, not {type(data).__name__}.")
-    about, anchored = data.attrs, any(anchor is not None for anchor in (price_to_book, marks, prior))
+    about, anchored = data.attrs, price_to_book is not None or marks is not None
+    anchored |= prior is not None and prior._beliefs.get("price_to_book") is not None
     parsed, data = formula_and_frame(whole_formula(formula, data, anchored), data, eval_env)
     data, private = intake.dated_frame(data, None), is_private(parsed.text, anchored)
     if isinstance(marks, str):
@@ -98,18 +98,19 @@ def report(
     history = intake.from_formula(parsed, data, dividend, missing=missing, periods_per_year=periods_per_year)
     annualized(0.0, history.periods_per_year)
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with held_warnings() as caught:
         methods = (
-            menu.private(history, regimes, price_to_book, marks, prior) if private else menu.listed(history, regimes)
+            menu.private(history, regimes, price_to_book, marks, prior)
+            if private
+            else menu.listed(history, regimes, prior)
         )
         before = len(caught)
         fits = {methods[0].name: methods[0].fit()}
         serious = caught[before:]
         rows = [_row(method, fits, alpha) for method in methods]
     # A doubt about another method is that method's finding. Only the recommended one's are warned of.
-    given = [each for each in caught if each in serious or each.category is not IdentificationWarning]
-    for message, category in dict.fromkeys((str(each.message), each.category) for each in given):
+    given = [each for each in caught if each in serious or not isinstance(each, IdentificationWarning)]
+    for message, category in dict.fromkeys((str(each), type(each)) for each in given):
         warn(message, category)
 
     content = {
@@ -147,7 +148,7 @@ def is_private(formula: str, anchored: bool) -> bool:
     """Tell from the left side whether a formula is about book values."""
     left = "".join(term.name() for term in patsy.ModelDesc.from_formula(formula).lhs_termlist)
     if anchored and left == "price":
-        raise ValueError("A price-to-book ratio, marks and a prior are for a private company, whose data has 'book'.")
+        raise ValueError("A price-to-book ratio and marks are for a private company, whose data has 'book'.")
     return anchored or "book" in left.lower()
 
 

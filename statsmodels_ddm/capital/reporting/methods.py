@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...core.history import History
@@ -18,6 +19,7 @@ from ...statespace.model import StateSpacePrivateCompany
 
 # The range assumed for a private payer's ratio when the user gives no anchor.
 USUAL_RATIOS = (1.2, 6.0)
+_YOUR_PRIOR = "Bayes, with your prior"
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def _with_honest_errors(name: str, model: Any, reason: str) -> list[Method]:
     return [Method(f"{name}, HAC errors", hac, reason + more), plain]
 
 
-def listed(history: History, regimes: int | None) -> list[Method]:
+def listed(history: History, regimes: int | None, prior: Prior | None) -> list[Method]:
     """The methods for prices."""
     reason = (
         "Price moves grow with the price. Weighting each period by its opening price lets every period count "
@@ -53,6 +55,9 @@ def listed(history: History, regimes: int | None) -> list[Method]:
         Method("Constant variance (the paper's)", constant.fit),
         Method("Constant variance, HC3 errors", partial(constant.fit, cov_type="HC3", use_t=True)),
     ]
+    if prior is not None:
+        reason = "One firm's history is imprecise, so your prior is added to it. The errors are proportional to price."
+        methods.insert(0, Method(_YOUR_PRIOR, partial(DDM(history, variance="proportional").fit_bayes, prior), reason))
     if regimes is not None:
         name = f"{regimes} regimes, proportional variance"
         methods.append(Method(name, lambda: MarkovDDM(history, k_regimes=regimes, variance="proportional").fit()))
@@ -61,10 +66,12 @@ def listed(history: History, regimes: int | None) -> list[Method]:
 
 def _is_sound(method: Method) -> bool:
     try:
-        findings = method.fit().findings
+        posterior = method.fit()
     except ValueError:  # The method stays in the report's table, which shows this error.
         return False
-    return not {"prior_conflict", "ratio_not_positive", "ratio_not_identified"} & {each.code for each in findings}
+    ratio = posterior.price_to_book()
+    inside = USUAL_RATIOS[0] <= ratio["estimate"] <= USUAL_RATIOS[1] and ratio["upper"] < np.inf
+    return bool(inside) and all(finding.code != "prior_conflict" for finding in posterior.findings)
 
 
 def _at_usual_ratio(history: History) -> list[Method]:
@@ -101,7 +108,10 @@ def private(
         methods += _with_honest_errors(f"Ratio fixed at {price_to_book:g}", fixed, reason)
     if prior is not None:
         reason = "Books alone say almost nothing about the price-to-book ratio, so your prior is added to them."
-        methods.append(Method("Bayes, with your prior", lambda: PrivateCompany(history).fit_bayes(prior), reason))
+        ratio = price_to_book if prior._leaves_ratio_out else None
+        methods.append(
+            Method(_YOUR_PRIOR, lambda: PrivateCompany(history, price_to_book=ratio).fit_bayes(prior), reason)
+        )
     elif payer:
         low, high = USUAL_RATIOS
         reason = (
