@@ -52,9 +52,7 @@ if __name__ == "__main__":
         scored += [(*row, *truth.loc[ticker]) for row in (*estimates(rows, peers["ratio"]), baseline)]
     table = pd.DataFrame(scored, columns=["method", "ratio", "rate", "lower", "upper", "true_ratio", "true_rate"])
     print(f"{len(firms)} payers\n")
-    print(
-        "| Method | Positive ratio | Within a factor of 2 | Rate from 0 to 35% | Error, points | Interval holds |"
-    )
+    print("| Method | Positive ratio | Within a factor of 2 | Rate from 0 to 35% | Error, points | Interval holds |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, rows in table.groupby("method", sort=False):
         counts = [

@@ -1,9 +1,8 @@
-"""Coverage and size for the regime models. Run alone, it splits them by the finding uncertain_regimes."""
+"""Coverage and size for the regime models."""
 
 import warnings
 
 import numpy as np
-import pandas as pd
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -80,15 +79,3 @@ def trial(nobs, kind, rng):
             if "uncertain_regimes" not in {finding.code for finding in fit.findings}:
                 outcome |= {(f"{name}, clear regimes", *rest): value for (name, *rest), value in scores.items()}
     return outcome
-
-
-def main():
-    rng, columns = np.random.default_rng(0), {}
-    for nobs in (40, 126):
-        table = pd.DataFrame([trial(nobs, "own", rng) for _ in range(1000)]).astype(float)
-        columns |= {f"T={nobs} %": 100 * table.mean(), f"T={nobs} fits": table.count()}
-    print(pd.DataFrame(columns).sort_index().round(1).to_string())
-
-
-if __name__ == "__main__":
-    main()

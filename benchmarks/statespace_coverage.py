@@ -1,9 +1,8 @@
-"""Coverage of the state-space model's intervals, and the size of its tests. Run alone, it prints its own errors."""
+"""Coverage of the state-space model's intervals, and the size of its tests."""
 
 import warnings
 
 import numpy as np
-import pandas as pd
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -64,11 +63,3 @@ def trial(nobs, kind, rng):
     papers_too = kind == "own" and rng.random() < 1 / PAPER_EVERY
     models = [model for model in MODELS if papers_too or "paper" not in model]
     return {(model, *key): value for model in models for key, value in quietly(nobs, kind, rng, model).items()}
-
-
-if __name__ == "__main__":
-    for model in MODELS:
-        count, rng = REPLICATIONS // (PAPER_EVERY if "paper" in model else 1), np.random.default_rng(0)
-        trials = {nobs: pd.DataFrame([quietly(nobs, "own", rng, model) for _ in range(count)]) for nobs in (40, 126)}
-        shares = pd.DataFrame({nobs: table.astype(float).mean() for nobs, table in trials.items()})
-        print(f"{model}, {count} histories", shares.round(3).to_string(), sep="\n", flush=True)

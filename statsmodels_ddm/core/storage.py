@@ -1,8 +1,8 @@
 """The stored form of models and results.
 
-An object is pickled as a call to `restore` with the format version, a kind, and a state made only of builtins
-and NumPy arrays. A stored result therefore does not depend on the layout of this package, of statsmodels or of
-pandas. Stored files name `restore` and the kinds, so neither may move or be renamed.
+An object is pickled as a call to `restore` with the format version, a kind, and a state made only of builtins.
+A stored result therefore does not depend on the layout of this package, of statsmodels, of pandas or of NumPy.
+Stored files name `restore` and the kinds, so neither may move or be renamed.
 """
 
 import dataclasses
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 # MIGRATIONS[v] turns a (kind, state) of format v into one of format v + 1.
 MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], tuple[str, dict[str, Any]]]] = {}
 _KINDS: dict[str, type["Stored"]] = {}
-_TAG = "__pandas__"
+_TAG = "__form__"
 
 
 class DataRemovedError(AttributeError, ValueError):
@@ -69,11 +69,22 @@ def _plain_index(index: pd.Index) -> dict[str, Any]:
     return {_TAG: "labels", "values": np.asarray(index), "name": index.name}
 
 
+def _plain_array(array: np.ndarray) -> dict[str, Any]:
+    # patsy sums in extended precision, which differs between machines.
+    array = array.astype(float) if array.dtype == np.longdouble else array
+    values = _plain(array.ravel().tolist()) if array.dtype == object else array.tobytes()
+    return {_TAG: "array", "values": values, "dtype": array.dtype.str, "shape": array.shape}
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return _plain_array(value)
+    if isinstance(value, np.bool_ | np.integer | np.floating | np.str_):
+        return float(value) if isinstance(value, np.floating) else value.item()
     if isinstance(value, pd.Index):
-        return _plain_index(value)
+        return _plain(_plain_index(value))
     if isinstance(value, pd.Timestamp | pd.Period):
-        return {_TAG: "label", "index": _plain_index(pd.Index([value]))}
+        return {_TAG: "label", "index": _plain(pd.Index([value]))}
     if isinstance(value, pd.Series | pd.DataFrame):
         parts = {"values": value.to_numpy(), "index": value.index, "attrs": value.attrs}
         if isinstance(value, pd.Series):
@@ -93,6 +104,9 @@ def _revived(value: Any) -> Any:
         return value
     value = {key: _revived(item) for key, item in value.items()}
     match value.get(_TAG):
+        case "array":
+            read = np.frombuffer if isinstance(value["values"], bytes) else np.fromiter
+            return read(value["values"], value["dtype"]).reshape(value["shape"]).copy()
         case "periods":
             return pd.PeriodIndex.from_ordinals(value["values"], freq=value["freq"], name=value["name"])
         case "dates":

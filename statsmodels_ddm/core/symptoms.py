@@ -50,7 +50,7 @@ def negative_rate(rate: float) -> list[Finding]:
         return []
     message = (
         f"The estimated rate is negative ({rate:.2%} a period). No investor requires a loss: the sample's "
-        "returns fell short of what was required. Use a longer history, a prior (fit_bayes) or peers (PanelDDM)."
+        "returns fell short of what was required. Use a longer history, a prior on the rate, or peers."
     )
     return [Finding("negative_rate", message)]
 

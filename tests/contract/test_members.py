@@ -105,6 +105,6 @@ def test_save_load_remove_data_and_summary_col(kind, style):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_result_names_no_class_that_could_move(kind):
     words = {word for _, word, _ in pickletools.genops(pickle.dumps(fit(kind, "formula"))) if isinstance(word, str)}
-    assert {word for word in words if word.startswith(("pandas", "statsmodels", "scipy"))} == {
+    assert {word for word in words if word.startswith(("pandas", "statsmodels", "scipy", "numpy", "patsy.design"))} == {
         "statsmodels_ddm.core.storage"
     }

@@ -19,7 +19,7 @@ FOLDERS = [STORED / f"format-{version}" for version in range(1, storage.FORMAT_V
 def test_stored_result_opens(folder, kind, suffix):
     results = load_pickle(folder / f"{kind}{suffix}.pickle")
     np.testing.assert_allclose(figures(results), np.loadtxt(folder / f"{kind}.txt"), rtol=1e-5, atol=1e-10)
-    assert "Required return, a year" in str(results.summary())
+    assert f"{results.long_run_return(annualize=True)['estimate']:.2%}" in str(results.summary())
     if not suffix:
         assert len(results.required_return()) == len(results.resid)
 
