@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .dates import as_dates, future_labels, name_label, name_labels, period_ends, periods_spanned, relative_steps
+from .findings import DataWarning, warn
 from .history import History
 from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
-from .intake import time_order
+from .intake import dated_frame, time_order
 from .tables import critical_value, with_notes
 
 DRAWS = 20_000
@@ -45,7 +46,7 @@ def future_values(values: Any, name: str, labels: pd.Index) -> np.ndarray:
 
 
 def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
-    """Put dated values oldest first. They must skip no period, and be those of `labels` if these are dates."""
+    """Put dated values oldest first. They must skip no period, and should be those of `labels`."""
     if not is_pandas(values):
         return values
     values = values.set_axis(as_dates(values.index))
@@ -56,7 +57,11 @@ def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
         # A period may be labelled by any of its days.
         step = (wanted[1] - wanted[0]).days if len(labels) > 1 else 366
         if (off := np.abs((given - wanted).days) > max(step + 3, 7)).any():
-            raise ValueError(f"'{name}' is dated {name_labels(values.index[off])}, not {name_labels(labels[off])}.")
+            warn(
+                f"'{name}' is dated {name_labels(values.index[off])}, and is used for {name_labels(labels[off])}. If "
+                "that is meant, give it those dates, or none.",
+                DataWarning,
+            )
     elif (gaps := periods_spanned(relative_steps(values.index)) > 1).any():
         raise ValueError(f"'{name}' skips a period before {name_labels(values.index[1:][gaps])}. Give every period.")
     return values
@@ -88,6 +93,14 @@ def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
     return Future(labels, float(history.level[history.last_row]), dividend, covariates, notes)
 
 
+def _periods_only(exog: Any, history: History) -> Any:
+    """Covariates given for every row of the history include the opening row, which is no period."""
+    if not is_pandas(exog):
+        return np.asarray(exog)[history.rows]
+    exog = dated_frame(exog, None) if isinstance(exog, pd.DataFrame) else exog
+    return exog[exog.index.isin(history.index)] if exog.index.isin(history.dates).all() else exog
+
+
 def one_period_inputs(
     model: Any, exog: Any, previous: Any, dividend: Any
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, pd.Index | None]:
@@ -95,6 +108,8 @@ def one_period_inputs(
     design = model.sample.design
     if previous is None:
         history = model.history
+        if np.shape(exog)[:1] == (len(history.dates),):
+            exog = _periods_only(exog, history)
         covariates, labels = (
             design.build(exog, history.past) if exog is not None else (history.covariates, history.index)
         )

@@ -14,7 +14,7 @@ from .inputs import check_probability
 from .model import Removable
 from .storage import Stored
 from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table
-from .symptoms import negative_rate
+from .symptoms import rate_findings
 from .tables import annualized, interval, rate_table, with_notes
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class RateResults(Removable):
     @cached_property
     def findings(self) -> list[Finding]:
         """What to know before trusting the fit: each has a `code` and a `message` that says what to do."""
-        return self._find() + negative_rate(self._long_run(0.05)[0])
+        return self._find() + rate_findings(self._long_run(0.05)[0], self.model.periods_per_year)
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
         """The rate a period and its limits at each row of `covariates`, shape (rows, 3)."""

@@ -10,6 +10,7 @@ import numpy as np
 from .dates import name_label, name_labels
 from .findings import Finding
 from .history import History
+from .tables import per_period
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 _DEBT = re.compile("debt|loan|bond|liabilit", re.IGNORECASE)
@@ -44,8 +45,14 @@ def data_findings(history: History, private: bool) -> list[Finding]:
     )
 
 
-def negative_rate(rate: float) -> list[Finding]:
-    """A finding if the long-run `rate` is below zero."""
+def rate_findings(rate: float, periods_per_year: float | None) -> list[Finding]:
+    """A finding if the long-run `rate` is below zero, or above 50% a year."""
+    if periods_per_year and rate > per_period(0.5, periods_per_year):
+        message = (
+            f"The estimated rate is over 50% a year ({rate:.2%} a period). Investors seldom require that: the sample's "
+            "luck, or issues of shares counted as growth, are likelier. Check the data, and use a prior or peers."
+        )
+        return [Finding("extreme_rate", message)]
     if not rate < 0:
         return []
     message = (

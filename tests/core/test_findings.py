@@ -70,6 +70,7 @@ def test_prices_in_cents():
 
 def test_negative_rate_short_sample_and_exact_fit():
     assert {"negative_rate", "short_sample"} <= {*codes(fit(listed_frame(12, rate=-0.08)))}
+    assert "extreme_rate" in codes(fit(listed_frame(rate=0.15)))
     assert "exact_fit" in codes(ddm.DDM(100 * 1.02 ** np.arange(40)).fit())
 
 

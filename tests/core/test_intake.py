@@ -155,5 +155,5 @@ def test_future_values_must_be_those_of_the_periods_ahead():
     fit = ddm.DDM(listed_frame()["price"], 0).fit()
     planned = pd.Series([2.0, 1.0], pd.PeriodIndex(["2020Q2", "2020Q1"], freq="Q"))
     np.testing.assert_allclose(fit.get_forecast(2, planned).predicted_mean, fit.get_forecast(2, [1, 2]).predicted_mean)
-    with pytest.raises(ValueError, match="dated 2030Q1"):
+    with pytest.warns(ddm.DataWarning, match="dated 2030Q1"):
         fit.get_forecast(2, planned.set_axis(planned.index + 40))

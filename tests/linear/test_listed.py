@@ -144,7 +144,7 @@ def test_rates_and_predictions():
     np.testing.assert_allclose(fit.long_run_return(annualize=True), (1 + fit.long_run_return()) ** 4 - 1)
     rates = fit.required_return()["estimate"]
     expected = ((1 + rates) * data["price"].shift() - data["dividend"]).iloc[1:]
-    for predicted in (fit.predict(), fit.fittedvalues, fit.predict(data.iloc[1:])):
+    for predicted in (fit.predict(), fit.fittedvalues, fit.predict(data.iloc[1:]), fit.predict(data)):
         pd.testing.assert_series_equal(predicted, expected, check_names=False, check_freq=False)
     new = fit.predict({"x": [0.0]}, previous=50, dividend=1)
     assert new[0] == pytest.approx(50 * (1 + fit.params["Intercept"]) - 1)
