@@ -85,11 +85,14 @@ def cores():
     }
     for name, (data, options) in cases.items():
         ours(data.head(NOBS + 1), **options)
-        (one, serial), (two, parallel) = (
-            timed(ours, data, clock=time.perf_counter, n_jobs=n_jobs, **options) for n_jobs in (1, 2)
+        # The first run with workers also starts them, and they load the compiled kernels. Later runs reuse them.
+        runs = [timed(ours, data, clock=time.perf_counter, n_jobs=n_jobs, **options) for n_jobs in (2, 1, 2, 1, 2)]
+        tables, (first, *later) = zip(*runs, strict=True)
+        serial, parallel = min(later[::2]), min(later[1::2])
+        print(
+            f"{name}: {serial:.1f} s on one core, {parallel:.1f} s on two (the first time {first:.1f} s), gain "
+            f"{serial / parallel:.2f}; equal: {all(tables[0].equals(table) for table in tables)}"
         )
-        gain = serial / parallel
-        print(f"{name}: {serial:.1f} s on one core, {parallel:.1f} s on two, gain {gain:.2f}; equal: {one.equals(two)}")
 
 
 if __name__ == "__main__":
