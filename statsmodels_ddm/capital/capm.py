@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import intake
-from ..core.dates import as_dates, infer_periods_per_year, name_labels, period_ends
+from ..core.dates import as_dates, infer_periods_per_year, is_calendar, name_labels, period_ends
 from ..core.findings import DataWarning, warn
 from ..core.history import History
 from ..core.inputs import as_numbers, check_labels, is_pandas, one_column
@@ -138,9 +138,9 @@ def _on_periods(values: Any, name: str, history: History) -> np.ndarray:
 
 def _closing_rows(labels: pd.Index, wanted: pd.Index) -> np.ndarray:
     """Match periods whose ends are at most four days apart. Rows dated on first days end with what they open."""
-    own, other = period_ends(labels), period_ends(wanted)
-    if own is None or other is None:
+    if not (is_calendar(labels) and is_calendar(wanted)):
         return np.full(len(wanted), -1)
+    own, other = period_ends(labels), period_ends(wanted)
     order = own.argsort()
     rows = closing_dates(own[order]).get_indexer(closing_dates(other), method="nearest", tolerance=pd.Timedelta(days=4))
     return np.where(rows < 0, -1, order[rows])

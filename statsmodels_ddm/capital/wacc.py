@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.dates import is_calendar, period_ends
 from ..core.findings import DataWarning, warn
 from ..core.inputs import check_positive, check_probability
 from ..core.tables import annualized, rate_table, with_notes
@@ -125,11 +126,11 @@ def _correlation(equity: Rate, debt: Rate, notes: list[str]) -> float:
     if any(fit._data_removed or not hasattr(fit.model, "history") for fit in fits):
         raise ValueError("The correlation of the two estimates needs one history for each. Pass correlation=.")
     first, second = map(_pulls, fits)
-    dated = [isinstance(each.index, pd.DatetimeIndex | pd.PeriodIndex) for each in (first, second)]
+    dated = [is_calendar(each.index) for each in (first, second)]
     counts = [fit.model.periods_per_year for fit in fits]
     if all(dated) and not first.index.equals(second.index):
         code = _PERIOD_CODES.get(round(min(count or 1 for count in counts)), "D")
-        first, second = (each.groupby(_as_periods(each.index, code)).sum() for each in (first, second))
+        first, second = (each.groupby(period_ends(each.index).to_period(code)).sum() for each in (first, second))
     elif not all(fit.model.sample.is_pandas for fit in fits) and len(first) == len(second):
         second = second.set_axis(first.index)
     elif dated[0] != dated[1] or counts[0] != counts[1] or not all(fit.model.sample.is_pandas for fit in fits):
@@ -139,7 +140,3 @@ def _correlation(equity: Rate, debt: Rate, notes: list[str]) -> float:
     correlation = float(first[shared] @ second[shared] / sizes) if sizes else 0.0
     notes.append(f"The two estimates have a correlation of {correlation:.2f}, from {len(shared)} shared periods.")
     return correlation
-
-
-def _as_periods(index: Any, code: str) -> pd.PeriodIndex:
-    return index.asfreq(code) if isinstance(index, pd.PeriodIndex) else index.tz_localize(None).to_period(code)

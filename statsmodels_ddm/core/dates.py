@@ -34,7 +34,7 @@ def name_labels(labels: Sequence[Any] | pd.Index, limit: int = 6) -> str:
 
 def is_dated(index: pd.Index) -> bool:
     """Tell whether labels place rows in time: dates, periods, or integers named as years."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if is_calendar(index):
         return True
     return index.dtype.kind in "iu" and bool(_YEAR_NAME.fullmatch(str(index.name)))
 
@@ -45,7 +45,7 @@ def as_dates(index: pd.Index) -> pd.Index:
     Text such as ``01/02/2020`` is refused: it is a date, but its order cannot be known.
     """
     kind = index.inferred_type
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or not len(index):
+    if is_calendar(index) or not len(index):
         return index
     if kind in ("date", "datetime"):
         return pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in index], name=index.name)
@@ -87,11 +87,16 @@ def holds_dates(values: pd.Series) -> bool:
     )
 
 
-def period_ends(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The day on which each label ends, or None if the labels are no dates."""
+def is_calendar(index: pd.Index) -> bool:
+    """Tell whether labels are dates or periods."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def period_ends(index: pd.Index) -> pd.DatetimeIndex:
+    """The day on which each date or period ends."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
-    return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) else None
+    return index.tz_localize(None).normalize()
 
 
 def _days_between(index: pd.DatetimeIndex) -> np.ndarray:
@@ -108,7 +113,7 @@ def infer_periods_per_year(index: pd.Index) -> int | None:
     if len(index) < 2 or not is_dated(index):
         return None
     if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
+        index = period_ends(index)
     if not isinstance(index, pd.DatetimeIndex):
         return 1 if _usual(np.diff(index)) == 1 else None
     days = _days_between(index)
@@ -131,7 +136,7 @@ def relative_steps(index: pd.Index) -> np.ndarray:
             return np.where(days > _LONGEST_CLOSURE_DAYS, days * 5 / 7, 1.0)
         return days / _usual(days)
     if isinstance(index, pd.PeriodIndex):
-        return relative_steps(index.to_timestamp(how="end").normalize())
+        return relative_steps(period_ends(index))
     if index.dtype.kind not in "iu":
         return ones
     steps = np.diff(index.to_numpy(dtype=np.int64))

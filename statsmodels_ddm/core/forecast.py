@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import as_dates, future_labels, name_label, name_labels, period_ends, periods_spanned, relative_steps
+from .dates import (
+    as_dates,
+    future_labels,
+    is_calendar,
+    name_label,
+    name_labels,
+    period_ends,
+    periods_spanned,
+    relative_steps,
+)
 from .findings import DataWarning, warn
 from .history import History
 from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
@@ -52,8 +61,8 @@ def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
     values = values.set_axis(as_dates(values.index))
     if (order := time_order(values.index)) is not None:
         values = values.iloc[order]
-    given, wanted = period_ends(values.index), period_ends(labels)
-    if given is not None and wanted is not None and len(given) == len(wanted):
+    if is_calendar(values.index) and is_calendar(labels) and len(values) == len(labels):
+        given, wanted = period_ends(values.index), period_ends(labels)
         # A period may be labelled by any of its days.
         step = (wanted[1] - wanted[0]).days if len(labels) > 1 else 366
         if (off := np.abs((given - wanted).days) > max(step + 3, 7)).any():

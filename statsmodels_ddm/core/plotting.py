@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .dates import period_ends
 from .extras import require
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def plain(text: Any) -> str:
 def positions(index: pd.Index) -> Any:
     """Row labels as matplotlib can place them."""
     if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp(how="end").normalize()
+        return period_ends(index)
     return index if isinstance(index, pd.DatetimeIndex) or index.dtype.kind in "iuf" else np.arange(len(index))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import DAYS_PER_YEAR, as_dates, infer_periods_per_year, name_label, name_labels
+from ..core.dates import DAYS_PER_YEAR, as_dates, infer_periods_per_year, name_label, name_labels, period_ends
 from .decisions import Decisions
 
 _DAY = pd.Timedelta(days=1)
@@ -112,7 +112,7 @@ def _by_calendar(rows: pd.DataFrame, code: str, log: Decisions) -> tuple[pd.Data
         placed = placed.where(placed.day > 7, placed - pd.offsets.MonthEnd(1))
     periods = placed.to_period(code)
     span = pd.period_range(periods[0], periods[-1])
-    ends = span.to_timestamp(how="end").normalize()
+    ends = period_ends(span)
     frame = rows.groupby(periods).last().reindex(span).set_axis(ends)
     seen = pd.DatetimeIndex(pd.Series(closing, periods).groupby(level=0).last().reindex(span))
     empty = seen.isna()
@@ -175,7 +175,7 @@ def _dated_numbers(series: Any, name: str) -> pd.Series:
         series = series.iloc[:, 0]
     index = as_dates(series.index) if isinstance(series, pd.Series) else None
     if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
+        index = period_ends(index)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise ValueError(f"{name} must be a pandas Series with a date for each row as its index.")
     values = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)

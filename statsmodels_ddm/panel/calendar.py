@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import dates as calendar
-from ..core.dates import name_labels
+from ..core.dates import name_labels, period_ends
 from ..core.findings import Finding
 
 # Dates nearer than this share of a period cannot be two periods of one calendar.
@@ -35,7 +35,7 @@ def common_periods(dates: pd.Index, rows: np.ndarray, per_year: int | None) -> t
     """Number each row's period. Where firms close on different days, those of one calendar period share a number."""
     codes, distinct = dates.factorize(sort=True)
     if isinstance(distinct, pd.PeriodIndex):
-        distinct = distinct.to_timestamp(how="end").normalize()
+        distinct = period_ends(distinct)
     if isinstance(distinct, pd.DatetimeIndex):
         distinct = distinct.tz_localize(None)
         days = np.asarray((distinct - distinct[0].normalize()) / pd.Timedelta(days=1))

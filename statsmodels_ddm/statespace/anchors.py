@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import as_dates, is_dated, name_label, name_labels
+from ..core.dates import as_dates, is_dated, name_label, name_labels, period_ends
 from ..core.history import History
 from ..core.inputs import align, as_numbers, check_labels, one_column
 
@@ -25,12 +25,6 @@ def labelled(values: Any, name: str, labels: pd.Index | None) -> pd.Series:
     return pd.Series(as_numbers(values, name, index), index)
 
 
-def _days(index: pd.Index) -> pd.DatetimeIndex:
-    """The day on which each date or period ends."""
-    dates = index.to_timestamp(how="end") if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
-    return dates.normalize()
-
-
 def _rows(labels: pd.Index, history: History) -> np.ndarray:
     """The row whose period holds each label; -1 for one outside the history or in a gap."""
     dates, calendar = history.dates, (pd.DatetimeIndex, pd.PeriodIndex)
@@ -43,7 +37,7 @@ def _rows(labels: pd.Index, history: History) -> np.ndarray:
         )
     if not isinstance(dates, calendar):
         return dates.get_indexer(labels)
-    ends, days = _days(dates), _days(labels)
+    ends, days = period_ends(dates), period_ends(labels)
     if isinstance(labels, pd.PeriodIndex):
         # A mark of "2020Q1" belongs to the row that closes within that quarter, whatever its day.
         closing = ends[np.maximum(ends.searchsorted(days, side="right") - 1, 0)]
