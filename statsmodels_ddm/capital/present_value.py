@@ -30,8 +30,8 @@ def present_value(
     alpha : float
         One minus the level of a fit's interval.
     annualize : bool
-        The dividends and `growth` are yearly, so a rate from this package is annualised. Your own figures are used
-        as they are.
+        The dividends and `growth` are yearly, so a fit's rate is annualised, as is one from its ``long_run_return``
+        or ``required_return``, from `wacc`, or from `capm`. Any other is used as it is: give it for a year.
 
     Returns
     -------

@@ -85,8 +85,7 @@ def rolling(
     parsed, data = formula_and_frame(formula, data, eval_env)
     data = intake.dated_frame(data, date)
     check_labels(data.index, parsed.left)
-    if (order := intake.time_order(data.index)) is not None:
-        data = data.iloc[order]
+    data = intake.oldest_first(data)
     spans = _windows(len(data) - 1, window, min_periods, step)
     job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, options)
     ends = data.index[[span.stop - 1 for span in spans]]

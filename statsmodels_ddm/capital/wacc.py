@@ -36,8 +36,8 @@ def wacc(
     ----------
     equity, debt : results, float or Series
         A fit, whose long-run rate is used; a plain rate; or a series with `estimate`, `lower` and `upper`, such as
-        `capm` returns. The package's own series know their unit. Any other figure is taken to be in the unit of the
-        answer: annual if `annualize`.
+        `capm` returns. A series from ``long_run_return`` or `capm` knows its unit. Any other figure is taken to be in
+        the unit of the answer: annual if `annualize`.
     equity_value, debt_value : float
         The market values that weight the rates.
     tax_rate : float
@@ -123,7 +123,7 @@ def _correlation(equity: Rate, debt: Rate, notes: list[str]) -> float:
     if None in fits:
         notes.append("The two estimates are taken as uncorrelated. Pass correlation= to change that.")
         return 0.0
-    if any(fit._data_removed or not hasattr(fit.model, "history") for fit in fits):
+    if any(fit._data_removed for fit in fits):
         raise ValueError("The correlation of the two estimates needs one history for each. Pass correlation=.")
     first, second = map(_pulls, fits)
     dated = [is_calendar(each.index) for each in (first, second)]

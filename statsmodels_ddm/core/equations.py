@@ -61,7 +61,11 @@ class Equation:
     @property
     def fits_exactly(self) -> bool:
         """Whether the least-squares residuals are rounding error."""
-        return bool(self.solution.ssr <= 1e-22 * (self.y @ self.y))
+        return self.is_rounding_error(self.solution.ssr)
+
+    def is_rounding_error(self, ssr: float) -> bool:
+        """Tell whether a sum of squared residuals is nothing beside `y`."""
+        return bool(ssr <= 1e-22 * (self.y @ self.y))
 
     @property
     def endog_scale(self) -> Any:

@@ -19,7 +19,7 @@ from .dates import (
 from .findings import DataWarning, warn
 from .history import History
 from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
-from .intake import dated_frame, time_order
+from .intake import dated_frame, oldest_first
 from .tables import critical_value, with_notes
 
 DRAWS = 20_000
@@ -58,9 +58,7 @@ def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
     """Put dated values oldest first. They must skip no period, and should be those of `labels`."""
     if not is_pandas(values):
         return values
-    values = values.set_axis(as_dates(values.index))
-    if (order := time_order(values.index)) is not None:
-        values = values.iloc[order]
+    values = oldest_first(values.set_axis(as_dates(values.index)))
     if is_calendar(values.index) and is_calendar(labels) and len(values) == len(labels):
         given, wanted = period_ends(values.index), period_ends(labels)
         # A period may be labelled by any of its days.
@@ -99,7 +97,7 @@ def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
         raise ValueError(f"The rate depends on {history.design.names}. Give their future values as exog=.")
     if len(covariates) != steps:
         raise ValueError(f"exog has {len(covariates)} rows for {steps} steps. Give one for each.")
-    return Future(labels, float(history.level[history.last_row]), dividend, covariates, notes)
+    return Future(labels, history.last_level, dividend, covariates, notes)
 
 
 def _periods_only(exog: Any, history: History) -> Any:

@@ -115,6 +115,11 @@ class History(Stored):
         """The position of the last row with a level: where forecasts start and valuations stand."""
         return int(np.flatnonzero(~np.isnan(self.level))[-1])
 
+    @property
+    def last_level(self) -> float:
+        """The price or book value of `last_row`."""
+        return float(self.level[self.last_row])
+
     @cached_property
     def sample(self) -> Sample:
         """The part of the history that outlives `remove_data`."""

@@ -53,6 +53,11 @@ class Restriction(Stored):
         basis[tied] = -np.linalg.solve(self.matrix[:, tied], self.matrix[:, free])
         return origin, basis
 
+    @property
+    def fixed(self) -> np.ndarray:
+        """Which parameters the restriction leaves no freedom."""
+        return np.all(self.solutions[1] == 0, axis=1)
+
     def wald(self, params: np.ndarray, cov: np.ndarray) -> float:
         """The Wald statistic. Parameters that the restriction does not touch may have NaN covariances."""
         used = self.matrix.any(axis=0)

@@ -63,6 +63,11 @@ def one_column(values: Any, default_name: str) -> tuple[Any, str]:
     return array, default_name
 
 
+def by_name(params: Any, names: list[str]) -> Any:
+    """Put a series of just these parameters in the order of `names`. Anything else is taken by position."""
+    return params[names] if isinstance(params, pd.Series) and set(params.index) == set(names) else params
+
+
 def as_array(values: Any) -> np.ndarray:
     """Convert to an array, in which what was masked is NaN."""
     return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)

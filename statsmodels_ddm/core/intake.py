@@ -56,7 +56,7 @@ def from_arrays(
     labels = calendar.as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(level))
     if labelled:
         check_labels(labels, name)
-    order = time_order(labels) if labelled else None
+    order = _time_order(labels) if labelled else None
 
     def in_order(values: Any, column: str) -> Any:
         values = align(values, column, labels, name)
@@ -97,8 +97,8 @@ def _date_column(data: pd.DataFrame) -> Any:
     found = found or [column for column, values in data.items() if calendar.holds_dates(values)]
     if len(found) > 1:
         raise ValueError(f"The columns {found} all hold dates. Name the one that ends each period with date=.")
-    years = [column for column, values in data.items() if calendar.is_dated(pd.Index(values)) and values.is_unique]
-    return next(iter(found or years), None)
+    years = (column for column, values in data.items() if calendar.is_dated(pd.Index(values)) and values.is_unique)
+    return found[0] if found else next(years, None)
 
 
 def dated_frame(data: Any, date: str | None) -> pd.DataFrame:
@@ -128,8 +128,7 @@ def from_formula(
     """Check and lag a frame that is indexed by date."""
     formula.check_columns(data, dividend)
     check_labels(data.index, formula.left)
-    order = time_order(data.index)
-    data = data if order is None else data.iloc[order]
+    data = oldest_first(data)
     level, name = one_column(formula.evaluate(formula.left, data), formula.left)
     name = name if formula.left.startswith("Q(") else formula.left
     factors = formula.plain_factors(data)
@@ -169,7 +168,13 @@ def exog_columns(exog: Any) -> list[tuple[str, Any]]:
     return list(zip(default_names(array.shape[1]), array.T, strict=True))
 
 
-def time_order(labels: pd.Index) -> np.ndarray | None:
+def oldest_first(table: Any) -> Any:
+    """Put a series or frame in order of time, if its labels tell it."""
+    order = _time_order(table.index)
+    return table if order is None else table.iloc[order]
+
+
+def _time_order(labels: pd.Index) -> np.ndarray | None:
     """The permutation that puts the oldest row first, or None if it is first, or if labels do not tell."""
     if labels.is_monotonic_increasing:
         return None
@@ -251,6 +256,11 @@ def _not_positive(name: str, values: np.ndarray, labels: pd.Index) -> str:
     )
 
 
+def dividend_columns(data: pd.DataFrame) -> list[Any]:
+    """The columns that are named as dividends."""
+    return [column for column in data.columns if str(column).lower() in ("dividend", "dividends")]
+
+
 def unused_dividends(data: pd.DataFrame) -> list[Finding]:
     """A finding for each column of dividends in the data of a model that was given none."""
     return [
@@ -259,8 +269,8 @@ def unused_dividends(data: pd.DataFrame) -> list[Finding]:
             f"The data has a column '{column}', but the model was given no dividends, so the rate leaves "
             f"them out. Pass dividend='{column}'.",
         )
-        for column in data.columns
-        if str(column).lower() in ("dividend", "dividends") and data[column].dropna().ne(0).any()
+        for column in dividend_columns(data)
+        if data[column].dropna().ne(0).any()
     ]
 
 

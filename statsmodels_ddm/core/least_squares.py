@@ -81,6 +81,13 @@ def hac_options(cov_kwds: dict[str, Any], nobs: int) -> dict[str, Any]:
     return options
 
 
+def spaced(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Spread rows out by their period numbers, with zeros in the gaps."""
+    spread = np.zeros((periods[-1] - periods[0] + 1, *values.shape[1:]), values.dtype)
+    spread[periods - periods[0]] = values
+    return spread
+
+
 def sandwich(
     x: np.ndarray,
     resid: np.ndarray,
@@ -95,9 +102,9 @@ def sandwich(
         resid = resid / (1 - leverage(x, inverse)) ** (0.5 if cov_type == "HC2" else 1)
     pulls = (x * resid[:, None]) @ inverse
     if cov_type == "HAC":
-        spaced = np.zeros((periods[-1] - periods[0] + 1, x.shape[1]))
-        spaced[periods - periods[0]] = pulls
-        cov = sandwich_covariance.S_hac_simple(spaced, cov_kwds["maxlags"], _KERNELS[cov_kwds["kernel"]])
+        cov = sandwich_covariance.S_hac_simple(
+            spaced(pulls, periods), cov_kwds["maxlags"], _KERNELS[cov_kwds["kernel"]]
+        )
     else:
         cov = pulls.T @ pulls
     return cov * len(x) / df_resid if cov_type == "HC1" or cov_kwds.get("use_correction") else cov

@@ -15,7 +15,7 @@ from .model import Removable
 from .storage import Stored
 from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table
 from .symptoms import rate_findings
-from .tables import annualized, interval, rate_table, with_notes
+from .tables import annualized, linear_interval, rate_table, with_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +77,11 @@ class RateResults(Removable):
         """Schwarz's criterion. It counts every free parameter, the error variance included."""
         return float(-2 * self.llf + np.log(self.nobs) * self.k_params)
 
+    @property
+    def tvalues(self) -> np.ndarray:
+        """Each parameter over its standard error; NaN where it has none, as when a restriction fixes it."""
+        return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
+
     @cached_property
     def findings(self) -> list[Finding]:
         """What to know before trusting the fit: each has a `code` and a `message` that says what to do."""
@@ -84,9 +89,7 @@ class RateResults(Removable):
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
         """The rate a period and its limits at each row of `covariates`, shape (rows, 3)."""
-        count = covariates.shape[1]
-        variances = np.einsum("ij,ij->i", covariates @ self.cov_params_default[:count, :count], covariates)
-        return interval(covariates @ self.params[:count], np.sqrt(np.maximum(variances, 0)), alpha, self._df)
+        return linear_interval(covariates, self.params, self.cov_params_default, alpha, self._df)
 
     def _rates_by_date(self, alpha: float) -> np.ndarray:
         return self._rates(self.model.history.covariates, alpha)
@@ -224,15 +227,17 @@ class RateResults(Removable):
             *((name, f"{value:.3f}") for name, value in fit),
         ]
 
+    def _why_no_error(self, position: int) -> str | None:
+        """What the summary says of a parameter that has no standard error, or None to show its figures."""
+        return None
+
     def _parameter_table(self, alpha: float) -> Any:
-        fit: Any = self
-        letter = "t" if self.use_t else "z"
-        rows = [
-            [number(coef), number(se), f"{t:.3f}", f"{p:.3f}", number(lower), number(upper)]
-            for coef, se, t, p, (lower, upper) in zip(
-                self.params, fit.bse, fit.tvalues, fit.pvalues, fit.conf_int(alpha), strict=True
-            )
-        ]
+        letter, rows = "t" if self.use_t else "z", []
+        columns = self.params, self.bse, self.tvalues, self.pvalues, *self.conf_int(alpha).T
+        for position, (coef, se, t, p, lower, upper) in enumerate(zip(*columns, strict=True)):
+            why = None if se > 0 else self._why_no_error(position)
+            figures = [number(se), f"{t:.3f}", f"{p:.3f}", number(lower), number(upper)]
+            rows.append([number(coef), *(figures if why is None else [why, "", "", "", ""])])
         return text_table(rows, ["coef", "std err", letter, f"P>|{letter}|", *limit_headers(alpha)], self._names)
 
     def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
@@ -246,6 +251,9 @@ class RateResults(Removable):
     def _tables(self, alpha: float) -> list[Any]:
         """The tables between the facts and the headline figures."""
         return [self._parameter_table(alpha)]
+
+    def _restriction_notes(self, restriction: Restriction | None) -> list[str]:
+        return [] if restriction is None else [f"Fitted under the restriction {restriction.describe(self._names)}."]
 
     def _notes(self) -> list[str]:
         sample = self.model.sample

@@ -52,6 +52,15 @@ def interval(estimate: Any, se: Any, alpha: float, df: float = np.inf) -> np.nda
     return np.stack([estimate, estimate - half, estimate + half], axis=-1)
 
 
+def linear_interval(
+    weights: np.ndarray, params: np.ndarray, cov: np.ndarray, alpha: float, df: float = np.inf
+) -> np.ndarray:
+    """The `interval` of each row of `weights` times the leading `params`, one for each of its columns."""
+    count = weights.shape[1]
+    variances = np.einsum("ij,ij->i", weights @ cov[:count, :count], weights)
+    return interval(weights @ params[:count], np.sqrt(np.maximum(variances, 0)), alpha, df)
+
+
 def annualized(rate: Any, periods_per_year: float | None) -> Any:
     """Compound a rate over a year. No rate can lose more than everything, so limits stop at -100%."""
     if periods_per_year is None:

@@ -104,8 +104,7 @@ def _without_adjustment(
     if paid is None and adjusted:
         (log.note if said else log.doubt)(
             f"The dividends are inside '{name}' and cannot be told apart, so the dividend column is zero. "
-            "The "
-            "return is the total return, but the prices are not those traded."
+            "The return is the total return, but the prices are not those traded."
         )
     elif paid is None:
         _prices_alone(frame, columns, log)
@@ -158,8 +157,7 @@ def on_one_basis(
         # An index has an adjusted close too, but it is a copy of the close.
         (log.note if is_share else log.doubt)(
             f"'{adjustment.name}' shows no dividend, so the dividends are zero. That is right for a firm "
-            "that "
-            "paid none. For an index or a payer, dividends are missing: pass them as dividends=."
+            "that paid none. For an index or a payer, dividends are missing: pass them as dividends=."
         )
     elif "price" in frame:
         _without_adjustment(frame, paid, columns, adjusted, log)
@@ -181,6 +179,5 @@ def doubt_periods(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None
         if both.sum() > 1 and not 2e-5 < (share := np.median(paid[both] / level[both])) < 0.5:
             log.doubt(
                 f"The usual dividend is {share:.2g} times '{name}'. Check that both are in one unit, and "
-                "both "
-                "per share or both totals."
+                "both per share or both totals."
             )

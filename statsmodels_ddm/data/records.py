@@ -105,8 +105,7 @@ def _check_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.D
     if "price" in frame and (bad := frame["price"] <= 0).any():
         raise ValueError(
             f"'{columns.price}' is zero or negative on {name_labels(frame.index[bad])}. Correct it, leave "
-            "the "
-            "cell empty, or name another column with price=."
+            "the cell empty, or name another column with price=."
         )
     if "book" in frame and (bad := frame["book"] <= 0).any():
         log.doubt(f"'{columns.book}' is zero or negative on {name_labels(frame.index[bad])}.")

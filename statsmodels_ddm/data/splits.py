@@ -72,8 +72,7 @@ def not_in_dividends(ratios: pd.Series, paid: pd.Series, log: Decisions) -> pd.S
             ratios[date] = 1.0 if adjusted else ratio
             log.doubt(
                 f"From their size, the dividends are taken to be {'' if adjusted else 'not yet '}adjusted "
-                "for "
-                f"the split on {name_label(date)}. Check those before it."
+                f"for the split on {name_label(date)}. Check those before it."
             )
     return ratios
 

@@ -120,8 +120,7 @@ class Table:
             return "."
         raise ValueError(
             f"'{name}' holds {self._quote(name, np.flatnonzero(two_ways)[:1])}, and nothing in the file "
-            "shows "
-            "whether that mark separates thousands or decimals. Name the decimal mark: decimal='.' or "
+            "shows whether that mark separates thousands or decimals. Name the decimal mark: decimal='.' or "
             "decimal=','."
         )
 

@@ -29,8 +29,7 @@ def _check_size(data: bytes) -> None:
     if size > min(files.MAX_BYTES, max(_HARMLESS_BYTES, _MAX_EXPANSION * len(data))):
         raise ValueError(
             f"The workbook unpacks to {size / 1e6:,.0f} MB, {size / len(data):,.0f} times its size. The "
-            "limits "
-            f"are {files.MAX_BYTES // 10**6} MB and {_MAX_EXPANSION} times. Save the sheet as CSV."
+            f"limits are {files.MAX_BYTES // 10**6} MB and {_MAX_EXPANSION} times. Save the sheet as CSV."
         )
 
 

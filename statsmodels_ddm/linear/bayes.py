@@ -284,7 +284,7 @@ class PrivateBayesResults(RatioEstimates, BayesResults):
         drawn = self.sample(draws, rng).iloc[:, -2].to_numpy() if weight is None else np.full(draws, weight)
         ratios = np.divide(1, drawn, out=np.full(draws, np.inf), where=drawn > 0)
         history = self.model.history
-        frame = pd.DataFrame({"price_to_book": ratios, "value": ratios * history.level[history.last_row]})
+        frame = pd.DataFrame({"price_to_book": ratios, "value": ratios * history.last_level})
         frame.attrs["probability_not_positive"] = mass
         return frame
 

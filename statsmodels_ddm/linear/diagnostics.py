@@ -9,7 +9,7 @@ from ..core import plotting
 from ..core.dates import name_labels
 from ..core.findings import Finding
 from ..core.history import History
-from ..core.least_squares import CollinearError, growing_errors_pvalue, solve
+from ..core.least_squares import CollinearError, growing_errors_pvalue, solve, spaced
 from ..core.summary import percent
 from ..core.tables import annualized
 
@@ -22,8 +22,7 @@ _FEW = 3
 
 def is_exact(results: Any) -> bool:
     """Tell whether the residuals are rounding error."""
-    y = results.model.equation.y
-    return bool(results.ssr <= 1e-22 * (y @ y))
+    return results.model.equation.is_rounding_error(results.ssr)
 
 
 def findings(results: Any) -> list[Finding]:
@@ -62,9 +61,8 @@ def _growing_errors(results: Any, restriction: Any) -> list[Finding]:
 
 
 def _lag_products(resid: np.ndarray, periods: np.ndarray, lag: int) -> np.ndarray:
-    spaced = np.zeros(periods[-1] - periods[0] + 1)
-    spaced[periods - periods[0]] = resid
-    return spaced[lag:] * spaced[:-lag]
+    resid = spaced(resid, periods)
+    return resid[lag:] * resid[:-lag]
 
 
 def _serial_correlation(results: Any) -> list[Finding]:

@@ -12,7 +12,7 @@ from ..core.forecast import Forecast
 from ..core.inputs import check_count
 from ..core.results import RateResults
 from ..core.symptoms import data_findings
-from ..core.tables import interval
+from ..core.tables import linear_interval
 from . import diagnostics
 
 if TYPE_CHECKING:
@@ -50,12 +50,10 @@ class Estimates(RateResults, LikelihoodModelResults):
 
     def _limits(self, weights: np.ndarray, alpha: float) -> np.ndarray:
         """The estimate and limits of each row of `weights` times the coefficients."""
-        variances = np.einsum("ij,ij->i", weights @ self._spread, weights)
-        return interval(weights @ self.params, np.sqrt(np.maximum(variances, 0)), alpha, self._df)
+        return linear_interval(weights, self.params, self._spread, alpha, self._df)
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
-        padded = np.pad(covariates, ((0, 0), (0, len(self.params) - covariates.shape[1])))
-        return self.model._rate(self._limits(padded, alpha))
+        return self.model._rate(self._limits(covariates, alpha))
 
     def _rate_weights(self) -> np.ndarray:
         """How far an error of one in each period would move the long-run rate's predictor."""

@@ -76,7 +76,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
             fit = type(self)(model, model._solve(None), None, self.cov_type, self.cov_kwds, self.use_t)
             rates.append(self._scaled(fit._long_run(alpha), annualize))
         table = pd.DataFrame(rates, pd.Index(ratios, dtype=float, name="price_to_book"), INTERVAL)
-        return table.assign(value=table.index * history.level[history.last_row])
+        return table.assign(value=table.index * history.last_level)
 
     def plot_sensitivity(
         self, price_to_book: Any = None, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None

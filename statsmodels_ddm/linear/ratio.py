@@ -84,7 +84,7 @@ class RatioEstimates(Estimates):
                 f"gives no value. {WAY_OUT}"
             )
         if book is None:
-            book = float(self.model.history.level[self.model.history.last_row])
+            book = self.model.history.last_level
         check_positive("book", book)
         return with_notes(pd.Series(ratio.to_numpy() * book, INTERVAL), ratio.attrs["notes"])
 

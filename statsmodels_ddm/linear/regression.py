@@ -11,7 +11,7 @@ from ..core.equations import Equation
 from ..core.findings import DataWarning, IdentificationWarning, warn_of
 from ..core.forecast import one_period_inputs
 from ..core.hypotheses import Restriction
-from ..core.inputs import check_choice
+from ..core.inputs import by_name, check_choice
 from ..core.least_squares import COV_TYPES, concentrated_loglike, hac_options, solve
 from ..core.model import RateModel
 from ..core.results import RateResultsWrapper
@@ -69,9 +69,7 @@ class RegressionModel(RateModel, LikelihoodModel):
 
     def _checked(self, params: Any) -> np.ndarray:
         names = self.exog_names
-        if isinstance(params, pd.Series) and set(params.index) == set(names):
-            params = params[names]
-        params = np.atleast_1d(np.asarray(params, dtype=float))
+        params = np.atleast_1d(np.asarray(by_name(params, names), dtype=float))
         if params.shape != (len(names),):
             raise ValueError(f"params must hold one value for each of {names}, not the shape {params.shape}.")
         return params

@@ -84,11 +84,6 @@ class RegressionResults(Estimates):
         """The number of free coefficients besides one intercept."""
         return max(self.k_params - 2, 0)
 
-    @property
-    def tvalues(self) -> np.ndarray:
-        """Each coefficient over its standard error; NaN where a restriction fixes it."""
-        return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
-
     def _restricted_ssr(self, restriction: Restriction) -> float:
         resid = self.model._resid(self.model._solve(restriction.joined(self._restriction)))
         return max(float(resid @ resid), self.ssr)
@@ -164,6 +159,4 @@ class RegressionResults(Estimates):
 
     def _notes(self) -> list[str]:
         notes = [] if self.cov_type == "nonrobust" else [self._robust_note()]
-        if self._restriction is not None:
-            notes.append(f"Fitted under the restriction {self._restriction.describe(self._names)}.")
-        return notes + super()._notes()
+        return notes + self._restriction_notes(self._restriction) + super()._notes()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import intake
-from ..core.dates import as_dates, name_labels
+from ..core.dates import as_dates, is_calendar, name_labels
 from ..core.inputs import check_columns
 
 
@@ -32,7 +32,7 @@ def indexed_by_date(data: pd.DataFrame, date: Any) -> pd.DataFrame:
     if date is not None:
         codes, distinct = pd.factorize(data[date])
         dates = as_dates(pd.Index(np.asarray(distinct) if distinct.dtype == "category" else distinct, name=date))
-        if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        if is_calendar(dates):
             return data.set_axis(dates.take(codes, fill_value=pd.NaT))
     return intake.dated_frame(data, date)
 

@@ -13,7 +13,7 @@ from ..core.equations import Equation
 from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
 from ..core.forecast import generator
 from ..core.hypotheses import Restriction
-from ..core.inputs import check_choice, check_count
+from ..core.inputs import by_name, check_choice, check_count
 from ..core.model import RateModel
 from ..core.symptoms import suspicious_data
 from . import point as pt
@@ -49,7 +49,7 @@ class RegimeModel(RateModel, MarkovRegression):
                 f"'{history.name}' has too few rows: {history.nobs} usable periods for the {self.k_params} "
                 f"parameters of {spec.k_regimes} regimes. Use fewer regimes, or a longer history."
             )
-        if equation.solution.ssr <= 1e-22 * (equation.y @ equation.y):
+        if equation.fits_exactly:
             raise ValueError(f"One regime fits '{history.name}' exactly, so there are no regimes to estimate.")
         self._series = Series.spaced(equation.y, equation.x, history.periods)
         stock.initialise(self, spec)
@@ -85,8 +85,7 @@ class RegimeModel(RateModel, MarkovRegression):
         return Problem.build(*self._series, self._layout.spec, (matrix, restriction.values))
 
     def _vector(self, params: Any, transformed: bool = True) -> np.ndarray:
-        if isinstance(params, pd.Series) and set(params.index) == set(self._layout.names):
-            params = params[self._layout.names]
+        params = by_name(params, self._layout.names)
         return self._layout.check(params) if transformed else self._layout.constrain(params)
 
     def _point(self, params: Any, transformed: bool = True) -> np.ndarray:

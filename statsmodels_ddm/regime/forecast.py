@@ -183,7 +183,7 @@ def continue_history(
         payout = np.resize(history.paid / history.previous, len(labels))
     return draw_history(
         history.name,
-        history.level[history.last_row],
+        history.last_level,
         history.dates[[history.last_row]].append(labels),
         transition,
         _first_probabilities(results, transition),

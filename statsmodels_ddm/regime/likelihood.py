@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.least_squares import spaced
 from . import chain
 from . import point as pt
 
@@ -19,11 +20,7 @@ class Series(NamedTuple):
     @classmethod
     def spaced(cls, y: np.ndarray, x: np.ndarray, periods: np.ndarray) -> "Series":
         """Spread usable rows out by their period numbers, so that the chain keeps moving through a gap."""
-        where = periods - periods[0]
-        length = where[-1] + 1
-        series = cls(np.zeros(length), np.zeros((length, x.shape[1])), np.zeros(length, dtype=bool))
-        series.y[where], series.x[where], series.observed[where] = y, x, True
-        return series
+        return cls(*(spaced(values, periods) for values in (y, x, np.ones(len(y), dtype=bool))))
 
 
 class Evaluation:

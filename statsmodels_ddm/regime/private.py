@@ -83,7 +83,7 @@ class MarkovPrivateCompanyResults(RegimeResults):
         if not usable.any():
             raise ValueError(f"No regime's price-to-book ratio is positive, so there is no value. {_WAY_OUT}")
         if book is None:
-            book = float(self.model.history.level[self.model.history.last_row])
+            book = self.model.history.last_level
         check_positive("book", book)
         values = np.where(usable[:, None], ratios.to_numpy() * book, np.nan)
         return with_notes(pd.DataFrame(values, self._regimes, INTERVAL), ratios.attrs["notes"])

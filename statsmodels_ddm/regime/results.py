@@ -127,7 +127,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     def _covariance(self, cov_type: str) -> np.ndarray:
         cov = self._information.covariance(cov_type)
         if self._restriction is not None:
-            fixed = ~self._restriction.solutions[1].any(axis=1)
+            fixed = self._restriction.fixed
             cov[fixed] *= 0.0
             cov[:, fixed] *= 0.0
         return cov
@@ -159,11 +159,6 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         if r_matrix is None or other is not None or column is not None:
             return super().cov_params(r_matrix, column, scale, cov_p, other)
         return project(np.atleast_2d(r_matrix), np.asarray(self.cov_params_default if cov_p is None else cov_p))
-
-    @property
-    def tvalues(self) -> np.ndarray:
-        """Each parameter over its standard error; NaN where it has none, or a restriction fixes it."""
-        return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
 
     # Regimes by date
 
@@ -450,15 +445,18 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
         return summary.facts(self, *super()._facts())
 
+    def _why_no_error(self, position: int) -> str:
+        return "boundary" if self.on_boundary[position] else "fixed" if self.bse[position] == 0 else "none"
+
     def _tables(self, alpha: float) -> list[Any]:
-        return summary.tables(self, alpha)
+        return super()._tables(alpha) + summary.tables(self, alpha)
 
     def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
         rows = super()._headline_rows(alpha)
         return {name: [cell.replace("nan%", "undefined") for cell in cells] for name, cells in rows.items()}
 
     def _notes(self) -> list[str]:
-        return summary.notes(self) + super()._notes()
+        return summary.notes(self) + self._restriction_notes(self._restriction) + super()._notes()
 
     def _returns(self) -> pd.Series:
         """What `plot_regimes` sets beside the regimes' rates."""

@@ -34,16 +34,7 @@ def _written(value: float, write: Any = number, *args: Any) -> str:
 
 
 def tables(results: "RegimeResults", alpha: float) -> list[Any]:
-    """The parameters, the regimes' rates, and the chain: the paper's Table 1."""
-    rows = []
-    columns = results.params, results.bse, results.tvalues, results.pvalues, *results.conf_int(alpha).T
-    for held, coef, se, z, p, lower, upper in zip(results.on_boundary, *columns, strict=True):
-        if se > 0:
-            rows.append([number(coef), number(se), f"{z:.3f}", f"{p:.3f}", number(lower), number(upper)])
-        else:
-            rows.append([number(coef), "boundary" if held else "fixed" if se == 0 else "none", *[""] * 4])
-    parameters = text_table(rows, ["coef", "std err", "z", "P>|z|", *limit_headers(alpha)], results._names)
-
+    """The regimes' rates and the chain: the paper's Table 1."""
     stubs = [f"Regime {regime}" for regime in range(results.k_regimes)]
     sigmas = np.sqrt(pt.variances(results._point))
     rows = [
@@ -57,7 +48,7 @@ def tables(results: "RegimeResults", alpha: float) -> list[Any]:
     moves = np.where(results._unseen[:, None], np.nan, pt.transition(results._point))
     rows = [[_written(chance, "{:.3f}".format) for chance in row] for row in moves]
     headers = [f"to {regime}" for regime in range(results.k_regimes)]
-    return [parameters, regimes, text_table(rows, headers, [f"From {stub.lower()}" for stub in stubs])]
+    return [regimes, text_table(rows, headers, [f"From {stub.lower()}" for stub in stubs])]
 
 
 def notes(results: "RegimeResults") -> list[str]:
@@ -72,6 +63,4 @@ def notes(results: "RegimeResults") -> list[str]:
             f"No variance may fall below {results.variance_floor:.3g}: {VARIANCE_FLOOR:.0%} of the variance when "
             "the regimes share one."
         )
-    if results._restriction is not None:
-        lines.append(f"Fitted under the restriction {results._restriction.describe(results._names)}.")
     return lines

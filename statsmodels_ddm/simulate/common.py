@@ -1,14 +1,11 @@
-"""What the simulators share: dates, rates by period, and the refusal of a level that is not positive."""
+"""What the simulators share: dates, and arguments that are one number or one each."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.forecast import history_frame as frame
 from ..core.inputs import check_count
-
-__all__ = ["by_period", "dates", "frame"]
 
 # pandas' dates end in 2262, so longer histories are numbered instead.
 _MOST_YEARS = 250
@@ -24,9 +21,10 @@ def dates(nobs: int, periods_per_year: int) -> pd.Index:
     return pd.date_range("1999-12-31", periods=nobs + 1, freq=freq, name="date")
 
 
-def by_period(values: Any, name: str, nobs: int) -> np.ndarray:
-    """One finite number, or one for each period."""
+def one_each(values: Any, name: str, count: int, unit: str = "periods", positive: bool = False) -> np.ndarray:
+    """One finite number, or one for each of `count` periods, firms or regimes."""
     array = np.asarray(values, dtype=float)
-    if array.shape not in ((), (nobs,)) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be one finite number, or one for each of the {nobs} periods.")
-    return np.broadcast_to(array, nobs)
+    if array.shape not in ((), (count,)) or not np.isfinite(array).all() or (positive and (array <= 0).any()):
+        kind = "positive" if positive else "finite"
+        raise ValueError(f"{name} must be one {kind} number, or one for each of the {count} {unit}.")
+    return np.broadcast_to(array, count)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.forecast import roll_forward
+from ..core.forecast import history_frame, roll_forward
 from ..core.inputs import check_choice, check_positive
-from .common import by_period, dates, frame
+from .common import dates, one_each
 
 
 def _levels(start: float, growth: np.ndarray, sigma: float, proportional: bool, rng: Any) -> np.ndarray:
@@ -60,11 +60,11 @@ def listed(
     """
     check_choice("variance", variance, ("constant", "proportional"))
     index, proportional = dates(nobs, periods_per_year), variance == "proportional"
-    payout = by_period(dividend_yield, "dividend_yield", nobs)
+    payout = one_each(dividend_yield, "dividend_yield", nobs)
     sigma = (0.08 if proportional else 0.03 * start) if sigma is None else sigma
-    return frame(
+    return history_frame(
         "price",
-        _levels(start, by_period(rate, "rate", nobs) - payout, sigma, proportional, rng),
+        _levels(start, one_each(rate, "rate", nobs) - payout, sigma, proportional, rng),
         payout,
         index,
     )
@@ -110,6 +110,6 @@ def private(
     """
     check_positive("price_to_book", price_to_book)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)
-    payout = rng.uniform(0, 0.05, nobs) if payout is None else by_period(payout, "payout", nobs)
-    growth = by_period(rate, "rate", nobs) - payout / price_to_book
-    return frame("book", _levels(start, growth, sigma, True, rng), payout, index)
+    payout = rng.uniform(0, 0.05, nobs) if payout is None else one_each(payout, "payout", nobs)
+    growth = one_each(rate, "rate", nobs) - payout / price_to_book
+    return history_frame("book", _levels(start, growth, sigma, True, rng), payout, index)

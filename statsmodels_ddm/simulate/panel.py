@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.inputs import check_count, check_positive
-from .common import dates
-
-
-def _by_firm(values: Any, name: str, firms: int) -> np.ndarray:
-    array = np.asarray(values, dtype=float)
-    if array.shape not in ((), (firms,)) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be one finite number, or one for each of the {firms} firms.")
-    return np.broadcast_to(array, firms)
+from .common import dates, one_each
 
 
 def panel(
@@ -62,11 +55,11 @@ def panel(
     check_count("firms", firms)
     check_positive("start", start)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)
-    sigma, payout = _by_firm(sigma, "sigma", firms), _by_firm(dividend_yield, "dividend_yield", firms)
+    sigma, payout = one_each(sigma, "sigma", firms, "firms"), one_each(dividend_yield, "dividend_yield", firms, "firms")
     for name, value in {"sigma": sigma.min(), "spread": spread, "market_sigma": market_sigma}.items():
         if not 0 <= value < np.inf:
             raise ValueError(f"{name} must be zero or positive, not {value}.")
-    rates = _by_firm(rate, "rate", firms) + spread * rng.standard_normal(firms)
+    rates = one_each(rate, "rate", firms, "firms") + spread * rng.standard_normal(firms)
     if (rates - payout <= -1).any():
         raise ValueError("A firm's rate less its dividend yield is -100% or below. Lower the spread or the yield.")
     shocks = market_sigma * rng.standard_normal(nobs) + sigma[:, None] * rng.standard_normal((firms, nobs))

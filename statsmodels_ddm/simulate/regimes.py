@@ -8,14 +8,7 @@ import pandas as pd
 from ..core.inputs import check_choice, check_positive
 from ..regime import chain
 from ..regime.forecast import draw_history
-from .common import by_period, dates
-
-
-def _by_regime(values: Any, name: str, count: int) -> np.ndarray:
-    array = np.asarray(values, dtype=float)
-    if array.shape not in ((), (count,)) or not (np.isfinite(array) & (array > 0)).all():
-        raise ValueError(f"{name} must be one positive number, or one for each of the {count} regimes.")
-    return np.broadcast_to(array, count)
+from .common import dates, one_each
 
 
 def _regimes(rates: Any, transition: Any, initial: Any, nobs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,8 +69,10 @@ def markov_listed(
     index, proportional = dates(nobs, periods_per_year), variance == "proportional"
     regimes = _regimes(rates, transition, initial, nobs)
     count = len(regimes[0])
-    sigma = _by_regime((0.04 if proportional else 0.02 * start) if sigma is None else sigma, "sigma", count)
-    payout, rng = by_period(dividend_yield, "dividend_yield", nobs), np.random.default_rng(rng)
+    sigma = one_each(
+        (0.04 if proportional else 0.02 * start) if sigma is None else sigma, "sigma", count, "regimes", positive=True
+    )
+    payout, rng = one_each(dividend_yield, "dividend_yield", nobs), np.random.default_rng(rng)
     return draw_history("price", start, index, *regimes, np.ones(count), sigma, payout, proportional, rng)
 
 
@@ -115,7 +110,7 @@ def markov_private(
     check_positive("start", start)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)
     regimes = _regimes(rates, transition, initial, nobs)
-    weights = 1 / _by_regime(price_to_book, "price_to_book", len(regimes[0]))
-    sigma = _by_regime(sigma, "sigma", len(weights))
-    payout = rng.uniform(0, 0.05, nobs) if payout is None else by_period(payout, "payout", nobs)
+    weights = 1 / one_each(price_to_book, "price_to_book", len(regimes[0]), "regimes", positive=True)
+    sigma = one_each(sigma, "sigma", len(weights), "regimes", positive=True)
+    payout = rng.uniform(0, 0.05, nobs) if payout is None else one_each(payout, "payout", nobs)
     return draw_history("book", start, index, *regimes, weights, sigma, payout, True, rng)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ..core.forecast import history_frame
 from ..core.inputs import check_choice, check_count, check_positive
 from ..statespace.paths import draw_states
 from ..statespace.system import Parameters, book_equation
-from .common import by_period, dates, frame
+from .common import dates, one_each
 
 # phi, sigma_u, sigma_v and corr_uv for quarters: the centre of the default priors, and a level form whose
 # dividends stay positive.
@@ -102,19 +103,19 @@ def state_space(
     given = zip((phi, sigma_u, sigma_v, corr_uv), _DEFAULTS[form], strict=True)
     chosen: list[Any] = [default if value is None else value for value, default in given]
     parts = _parameters(np.log(price_to_book) if in_logs else price_to_book, *chosen)
-    v, e = rng.standard_normal((2, nobs)) if shocks is None else (by_period(row, "shocks", nobs) for row in shocks)
+    v, e = rng.standard_normal((2, nobs)) if shocks is None else (one_each(row, "shocks", nobs) for row in shocks)
     states, u = draw_states(parts, np.asarray(rng.standard_normal()), v, e)
-    rate = by_period(rate, "rate", nobs)
+    rate = one_each(rate, "rate", nobs)
     if in_logs:
-        payout = by_period(payout, "payout", nobs)
+        payout = one_each(payout, "payout", nobs)
         offset, weight = book_equation(form, np.zeros(nobs), payout, price_to_book)
         growth = np.expm1(np.log1p(rate) + weight * states[1:] + states[:-1] + u - offset)
         payout, ratios = payout * (1 + growth), np.exp(states)
     else:
-        growth = rng.normal(0.008, 0.004, nobs) if growth is None else by_period(growth, "growth", nobs)
+        growth = rng.normal(0.008, 0.004, nobs) if growth is None else one_each(growth, "growth", nobs)
         payout, ratios = -(1 + growth) * states[1:] + (1 + rate) * states[:-1] + u, states
 
-    history = frame("book", start * np.cumprod(np.append(1.0, 1 + growth)), payout, index)
+    history = history_frame("book", start * np.cumprod(np.append(1.0, 1 + growth)), payout, index)
     marks = np.full(nobs + 1, np.nan)
     if mark_every is not None:
         check_count("mark_every", mark_every)

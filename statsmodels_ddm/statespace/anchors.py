@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import as_dates, is_dated, name_label, name_labels, period_ends
+from ..core.dates import as_dates, is_calendar, is_dated, name_label, name_labels, period_ends
 from ..core.history import History
 from ..core.inputs import align, as_numbers, check_labels, one_column
 
@@ -27,15 +27,15 @@ def labelled(values: Any, name: str, labels: pd.Index | None) -> pd.Series:
 
 def _rows(labels: pd.Index, history: History) -> np.ndarray:
     """The row whose period holds each label; -1 for one outside the history or in a gap."""
-    dates, calendar = history.dates, (pd.DatetimeIndex, pd.PeriodIndex)
-    if isinstance(labels, calendar) and not isinstance(dates, calendar) and is_dated(dates):
+    dates = history.dates
+    if is_calendar(labels) and not is_calendar(dates) and is_dated(dates):
         labels = labels.year
-    if isinstance(labels, calendar) != isinstance(dates, calendar):
+    if is_calendar(labels) != is_calendar(dates):
         raise ValueError(
             f"'marks' is labelled like {name_label(labels[0])} and '{history.name}' like {name_label(dates[0])}. "
             "Label both by date, or both by row number."
         )
-    if not isinstance(dates, calendar):
+    if not is_calendar(dates):
         return dates.get_indexer(labels)
     ends, days = period_ends(dates), period_ends(labels)
     if isinstance(labels, pd.PeriodIndex):

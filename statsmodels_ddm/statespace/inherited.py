@@ -43,12 +43,7 @@ class BookEquationResults(RateResults, MLEResults):
         """The covariance from the numerical Hessian: that of `cov_params`."""
         return self.cov_params_default
 
-    @property
-    def tvalues(self) -> np.ndarray:
-        """Each parameter over its standard error; NaN where it is fixed or on the boundary."""
-        return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
-
-    zvalues = tvalues
+    zvalues = RateResults.tvalues
 
     @property
     def pvalues(self) -> np.ndarray:

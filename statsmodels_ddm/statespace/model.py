@@ -13,7 +13,7 @@ from ..core.dates import as_dates
 from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
 from ..core.history import History
 from ..core.hypotheses import Restriction
-from ..core.inputs import check_choice, check_count, check_positive, is_pandas
+from ..core.inputs import by_name, check_choice, check_count, check_positive, is_pandas
 from ..core.model import RateModel
 from ..core.symptoms import suspicious_data
 from . import anchors, build, diagnostics, extension, kalman, search, uncertainty
@@ -237,9 +237,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
 
     def handle_params(self, params: Any, *args: Any, **kwargs: Any) -> Any:
         """Put a series of parameters in order by name, and then do as statsmodels does."""
-        if isinstance(params, pd.Series) and set(params.index) == set(self.param_names):
-            params = params[self.param_names]
-        return super().handle_params(params, *args, **kwargs)
+        return super().handle_params(by_name(params, self.param_names), *args, **kwargs)
 
     def update(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False, complex_step: bool = False
@@ -467,8 +465,7 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
         params = point.params
         if restriction is not None:
             # What the restriction fixes is exact, where the search leaves rounding error.
-            origin, basis = restriction.solutions
-            exact = ~basis.any(axis=1)
+            origin, exact = restriction.solutions[0], restriction.fixed
             params[exact], spread[exact] = origin[exact], 0.0
         results = StateSpaceResults(self, params, spread=spread, restriction=restriction, retvals=retvals)
         return self._delivered(results)

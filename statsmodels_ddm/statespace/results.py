@@ -12,7 +12,7 @@ from ..core.hypotheses import Restriction
 from ..core.results import RateResults, RateResultsWrapper
 from ..core.summary import number, percent
 from ..core.symptoms import data_findings
-from ..core.tables import INTERVAL, interval, rate_table, with_notes
+from ..core.tables import INTERVAL, interval, linear_interval, rate_table, with_notes
 from . import anchors, diagnostics, extension, plots, restrictions
 from .build import peer_factor
 from .forecast import StateSpaceForecast, forecast
@@ -81,7 +81,7 @@ class StateSpaceResults(BookEquationResults):
         if spread is not None:
             self.cov_params_default, self.cov_type = spread @ spread.T, "approx"
             self.cov_kwds = {"description": "The inverse Hessian, along the directions that are free."}
-        fixed: Any = np.zeros(len(names), bool) if restriction is None else ~restriction.solutions[1].any(axis=1)
+        fixed: Any = np.zeros(len(names), bool) if restriction is None else restriction.fixed
         self.param_names, self.fixed_params = names, [name for name, held in zip(names, fixed, strict=True) if held]
         floors = zip(names[system.variances], params[system.variances], system.floors, strict=True)
         at_floor = [name for name, value, floor in floors if value <= floor * (1 + 1e-6) and model.prior is None]
@@ -126,9 +126,8 @@ class StateSpaceResults(BookEquationResults):
             return super()._rates(covariates, alpha)
         weights = np.pad(covariates, ((0, 0), (0, len(self.params) - covariates.shape[1])))
         weights[:, self._variances] = arithmetic / 2
-        variances = np.einsum("ij,ij->i", weights @ self.cov_params_default, weights)
         with np.errstate(over="ignore"):
-            return np.expm1(interval(weights @ self.params, np.sqrt(np.maximum(variances, 0)), alpha))
+            return np.expm1(linear_interval(weights, self.params, self.cov_params_default, alpha))
 
     def _labelled_rate(self, table: Any) -> Any:
         return with_notes(table, [_COMPOUND] * (self.model.form == "log"))
@@ -404,14 +403,8 @@ class StateSpaceResults(BookEquationResults):
         right += [("Converged", "yes" if self.converged else "no")] * (self.mle_retvals is not None)
         return [*left, ("Form", f"{model.form}, AR({model.order})"), *model._description.items()], right
 
-    def _parameter_table(self, alpha: float) -> Any:
-        table = super()._parameter_table(alpha)
-        for row, name, se in zip(table[1:], self._names, self.bse, strict=True):
-            if not se > 0:
-                why = "boundary" if name in self.on_boundary else "fixed" if se == 0 else ""
-                for cell, text in zip(row[2:], [why, "", "", "", ""], strict=True):
-                    cell.data = text
-        return table
+    def _why_no_error(self, position: int) -> str:
+        return "boundary" if self._names[position] in self.on_boundary else "fixed" if self.bse[position] == 0 else ""
 
     def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
         rows, model = super()._headline_rows(alpha), self.model
@@ -442,8 +435,7 @@ class StateSpaceResults(BookEquationResults):
                 f"This is the paper's model, with independent errors and no priors. {tied}The floor of sigma2_0 is "
                 "an error of 1% in the opening ratio."
             )
-        if self._restriction is not None:
-            notes.append(f"Fitted under the restriction {self._restriction.describe(self._names)}.")
+        notes += self._restriction_notes(self._restriction)
         if self.mle_retvals is None:
             notes.append("The parameters were given, not estimated on this history.")
         notes.append("The likelihood does not compare with that of another form, of other anchors or of another class.")

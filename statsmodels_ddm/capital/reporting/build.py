@@ -88,8 +88,7 @@ def report(
     if isinstance(marks, str):
         check_columns(data, marks=marks)
         marks = data[marks]
-    found = [column for column in data.columns if str(column).lower() in ("dividend", "dividends")]
-    dividend = dividend or next(iter(found), None)
+    dividend = dividend or next(iter(intake.dividend_columns(data)), None)
     if dividend is None:
         warn(
             "The data has no column 'dividend', so the company is taken to pay none. Name it with dividend=.",

@@ -1,6 +1,5 @@
 """The report itself, and its JSON form."""
 
-import copy
 import json
 import os
 from collections.abc import Callable
@@ -126,8 +125,7 @@ def _finite(value: Any) -> Any:
 
 
 def _infinite(content: dict[str, Any]) -> dict[str, Any]:
-    """Invert `_finite`: a null limit is unbounded, unless there is no estimate either."""
-    content = copy.deepcopy(content)
+    """Invert `_finite`, in place: a null limit is unbounded, unless there is no estimate either."""
     for figure in (content["recommended"], *content["methods"], *(content["valuation"] or {}).values()):
         blanks = [np.nan] * 3 if figure["estimate"] is None else [np.nan, -np.inf, np.inf]
         figure.update({key: blank for key, blank in zip(INTERVAL, blanks, strict=True) if figure[key] is None})

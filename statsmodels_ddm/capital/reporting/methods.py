@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,8 @@ class Method:
 
 def _with_honest_errors(name: str, model: Any, reason: str) -> list[Method]:
     """Lead with the plain fit, or with HAC errors if its residuals are serially correlated and they are wider."""
-    plain, hac = Method(name, model.fit, reason), partial(model.fit, cov_type="HAC", use_t=True)
-    fit = model.fit()
+    plain, hac = Method(name, cache(model.fit), reason), cache(partial(model.fit, cov_type="HAC", use_t=True))
+    fit = plain.fit()
     correlated = any(finding.code == "serial_correlation" for finding in fit.findings)
     if not correlated or hac().long_run_return()["upper"] <= fit.long_run_return()["upper"]:
         return [plain]
@@ -120,7 +120,7 @@ def private(
         )
         usual = Prior.from_beliefs(price_to_book=USUAL_RATIOS)
         name = f"Bayes, ratio between {low:g} and {high:g}"
-        bayes = Method(name, lambda: PrivateCompany(history).fit_bayes(usual), reason)
+        bayes = Method(name, cache(lambda: PrivateCompany(history).fit_bayes(usual)), reason)
         methods += [bayes] if methods or _is_sound(bayes) else [*_at_usual_ratio(history), bayes]
     if payer:
         methods.append(Method("Books alone (the paper's)", lambda: PrivateCompany(history).fit()))
