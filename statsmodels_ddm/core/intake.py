@@ -274,6 +274,20 @@ def unused_dividends(data: pd.DataFrame) -> list[Finding]:
     ]
 
 
+def frequency(given: float | None, seen: int | None) -> tuple[float | None, list[Finding]]:
+    """The periods a year: the user's figure, or else that of the dates. A finding if the two disagree."""
+    if given is None:
+        return seen, []
+    check_positive("periods_per_year", given)
+    if not seen or 2 / 3 < given / seen < 3 / 2:
+        return given, []
+    message = (
+        f"periods_per_year={given:g} is used for annual rates, but the dates show {seen} periods a year. Leave it "
+        "out, unless the dates are wrong."
+    )
+    return given, [Finding("frequency_conflict", message)]
+
+
 def _history(
     dates: pd.Index,
     periods: _Periods,
@@ -285,16 +299,7 @@ def _history(
 ) -> History:
     level, dividend, steps, rows, findings = periods
     seen = calendar.infer_periods_per_year(dates) if labelled else None
-    if periods_per_year is None:
-        periods_per_year = seen
-    else:
-        check_positive("periods_per_year", periods_per_year)
-        if seen and not 2 / 3 < periods_per_year / seen < 3 / 2:
-            message = (
-                f"periods_per_year={periods_per_year:g} is used for annual rates, but the dates show {seen} periods a "
-                "year. Leave it out, unless the dates are wrong."
-            )
-            findings.append(Finding("frequency_conflict", message))
+    count, conflict = frequency(periods_per_year, seen)
     return History(
-        dates, level, dividend, steps, rows, covariates, design, *names, periods_per_year, labelled, findings
+        dates, level, dividend, steps, rows, covariates, design, *names, count, labelled, findings + conflict
     )

@@ -15,6 +15,7 @@ from .tables import per_period
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 _DEBT = re.compile("debt|loan|bond|liabilit", re.IGNORECASE)
 _MAD_TO_SD = 1.4826
+_WARNED_OF = ("uneven_periods", "frequency_conflict", "firms_dropped")
 
 
 def robust_scores(values: np.ndarray) -> tuple[np.ndarray, float]:
@@ -24,9 +25,14 @@ def robust_scores(values: np.ndarray) -> tuple[np.ndarray, float]:
     return deviations / spread, spread
 
 
+def suspicious_input(history: History) -> list[Finding]:
+    """Those of the findings made while reading the input that `fit()` warns of."""
+    return [finding for finding in history.findings if finding.code in _WARNED_OF]
+
+
 def suspicious_data(history: History, private: bool) -> list[Finding]:
     """The findings that `fit()` gives as a ``DataWarning``."""
-    found = [finding for finding in history.findings if finding.code in ("uneven_periods", "frequency_conflict")]
+    found = suspicious_input(history)
     if private:
         return found + _dividend_size(history, private)
     return found + _splits(history, sure_only=True) + _dividend_size(history, private)

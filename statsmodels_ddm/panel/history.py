@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.dates import name_label, name_labels
 from ..core.findings import Finding
 from ..core.history import History, Sample
-from ..core.symptoms import data_findings, suspicious_data
+from ..core.symptoms import data_findings, suspicious_data, suspicious_input
 
 
 def sums(codes: np.ndarray, values: np.ndarray, count: int = 0) -> np.ndarray:
@@ -123,8 +123,7 @@ class Panel(History):
     @cached_property
     def suspicions(self) -> list[Finding]:
         """The findings that a fit gives as a ``DataWarning``."""
-        read = [finding for finding in self.findings if finding.code in ("uneven_periods", "firms_dropped")]
-        return read + self._checked(suspicious_data)
+        return suspicious_input(self) + self._checked(suspicious_data)
 
     @cached_property
     def symptoms(self) -> list[Finding]:

@@ -13,7 +13,7 @@ from ..core.dates import is_dated, name_label, name_labels
 from ..core.design import Design
 from ..core.findings import Finding
 from ..core.formulas import Formula, FormulaError
-from ..core.inputs import as_numbers, check_choice, check_positive, is_pandas, one_column
+from ..core.inputs import as_numbers, check_choice, is_pandas, one_column
 from . import long
 from .calendar import common_frequency, common_periods
 from .history import Panel, merged
@@ -79,8 +79,6 @@ def _lagged(
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The usable rows of the frame, and all of a `Panel` but its covariates."""
     check_choice("missing", missing, ("raise", "drop"))
-    if periods_per_year is not None:
-        check_positive("periods_per_year", periods_per_year)
     dates, values = market.data.index, np.asarray(level[1])
     paid = None if dividend[1] is None else np.asarray(dividend[1])
     if not is_dated(dates):  # Numbers do not say how far apart they should be, but the other firms do.
@@ -105,7 +103,10 @@ def _lagged(
     frame_rows = np.concatenate([part.rows + span.start for part, span in zip(parts, spans, strict=True)])
     rows = np.searchsorted(used, frame_rows)
     steps, findings = common_periods(dates[used], rows, per_year)
-    findings += merged((firm, each) for firm, part in zip(firms, parts, strict=True) for each in part.findings)
+    periods_per_year, conflict = intake.frequency(periods_per_year, per_year)
+    findings += conflict + merged(
+        (firm, each) for firm, part in zip(firms, parts, strict=True) for each in part.findings
+    )
     if dropped:
         message = (
             f"missing='drop' left out the firms with fewer than two usable periods: {name_labels(dropped)}. If they "
@@ -120,7 +121,7 @@ def _lagged(
         "rows": rows,
         "name": level[0],
         "dividend_name": dividend[0],
-        "periods_per_year": periods_per_year or per_year,
+        "periods_per_year": periods_per_year,
         "is_pandas": True,
         "findings": findings,
         "firms": firms,

@@ -136,3 +136,10 @@ def test_simulated_market():
     for options in ({"sigma": -1}, {"rate": [0.1, 0.2]}, {"spread": np.nan}, {"rate": -2}):
         with pytest.raises(ValueError, match=next(iter(options))):
             ddm.simulate.panel(3, 10, **options)
+
+
+def test_a_frequency_that_the_dates_contradict_warns():
+    with pytest.warns(ddm.DataWarning, match="periods_per_year=12 .* the dates show 4"):
+        results = model_of("price ~ 1", DATA, periods_per_year=12).fit()
+    assert "frequency_conflict" in codes(results)
+    assert "frequency_conflict" not in codes(model_of("price ~ 1", DATA, periods_per_year=4).fit())
