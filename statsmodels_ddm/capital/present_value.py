@@ -30,8 +30,8 @@ def present_value(
     alpha : float
         One minus the level of a fit's interval.
     annualize : bool
-        The dividends and `growth` are yearly, so a fit's rate is annualised, as is one from its ``long_run_return``
-        or ``required_return``, from `wacc`, or from `capm`. Any other is used as it is: give it for a year.
+        The dividends and `growth` are yearly, so a fit's rate is annualised, as is any series or frame of rates
+        from this package. A plain number, or figures that you have changed, are used as they are: give them a year.
 
     Returns
     -------
@@ -57,12 +57,16 @@ def present_value(
     spacing = infer_periods_per_year(as_dates(dividends.index).sort_values()) if is_pandas(dividends) else None
     dividends, notes = future_values(dividends, "dividends", steps), []
     if isinstance(rate, pd.DataFrame) and set(INTERVAL) <= set(rate.columns):
-        given = Rate(np.array([future_values(rate[column], "rate", steps) for column in INTERVAL]), unit_of(rate))
+        limits = np.array([future_values(rate[column], "rate", steps) for column in INTERVAL])
+        given = Rate(limits, unit_of(rate, limits[0]))
         notes.append("The limits put every period's rate at its limit together, which errs on the wide side.")
     elif isinstance(rate, list | tuple | np.ndarray | pd.Series) and not is_interval(rate):
-        given = Rate(future_values(rate, "rate", steps)[None])
+        path = future_values(rate, "rate", steps)
+        given = Rate(path[None], unit_of(rate, path))
     else:
         given = as_rate(rate, "rate", alpha)
+    if annualize and given.periods_per_year not in (None, 1) and np.ptp(given.limits[0]) > 0:
+        notes.append(f"Each rate is for one period, of {given.periods_per_year:g} a year, yet discounts a whole year.")
     given = given.annual() if annualize else given
     paths, count = np.broadcast_to(given.limits.reshape(len(given.limits), -1), (3, len(steps))), given.periods_per_year
     if spacing and count and spacing != count:

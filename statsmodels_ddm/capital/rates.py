@@ -55,7 +55,7 @@ def as_rate(value: Any, name: str, alpha: float) -> Rate:
         limits = value[INTERVAL].to_numpy(dtype=float)
         if not limits[1] <= limits[0] <= limits[2]:
             raise ValueError(f"{name} must have lower <= estimate <= upper, not {value[INTERVAL].to_dict()}.")
-        return Rate(limits, unit_of(value))
+        return Rate(limits, unit_of(value, limits[0]))
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(
             f"{name} must be the result of a fit, a number, or a series with estimate, lower and upper, not "

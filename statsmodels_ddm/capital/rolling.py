@@ -89,8 +89,9 @@ def rolling(
     spans = _windows(len(data) - 1, window, min_periods, step)
     job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, options)
     ends = data.index[[span.stop - 1 for span in spans]]
-    table = RollingRates(refits.run(job, data, spans, ends, "window", n_jobs, progress))
-    table.attrs = {"window": window, "annualize": annualize, "alpha": alpha}
+    fits = refits.run(job, data, spans, ends, "window", n_jobs, progress)
+    table = RollingRates(fits)
+    table.attrs = fits.attrs | {"window": window, "annualize": annualize, "alpha": alpha}
     return table
 
 

@@ -36,8 +36,8 @@ def wacc(
     ----------
     equity, debt : results, float or Series
         A fit, whose long-run rate is used; a plain rate; or a series with `estimate`, `lower` and `upper`, such as
-        `capm` returns. A series from ``long_run_return`` or `capm` knows its unit. Any other figure is taken to be in
-        the unit of the answer: annual if `annualize`.
+        `capm` returns. A series from this package, or a row of one of its frames, knows its unit. Any other figure is
+        taken to be in the unit of the answer: annual if `annualize`.
     equity_value, debt_value : float
         The market values that weight the rates.
     tax_rate : float
@@ -70,7 +70,8 @@ def wacc(
     rates = {"equity": as_rate(equity, "equity", alpha), "debt": as_rate(debt, "debt", alpha)}
     counts = {rate.periods_per_year for rate in rates.values() if not rate.is_plain}
     if len(counts - {None}) > 1 and not annualize:
-        raise ValueError(f"The two rates have {' and '.join(map(str, counts))} periods a year. Pass annualize=True.")
+        listed = " and ".join(f"{rate.periods_per_year:g}" for rate in rates.values())
+        raise ValueError(f"The two rates have {listed} periods a year. Pass annualize=True.")
     count = max(filter(None, counts), default=None)
     # Two rates of one frequency are weighted a period and then compounded, as every annual rate here is.
     if annualize and (len(counts) > 1 or any(rate.is_plain for rate in rates.values())):

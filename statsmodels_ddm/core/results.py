@@ -100,6 +100,9 @@ class RateResults(Removable):
     def _scaled(self, rates: np.ndarray, annualize: bool) -> np.ndarray:
         return annualized(rates, self.model.periods_per_year) if annualize else rates
 
+    def _rate_table(self, rates: np.ndarray, annualize: bool, index: pd.Index | None = None) -> Any:
+        return rate_table(rates, self.model.periods_per_year, annualize, index)
+
     def _annual_by_default(self, annualize: bool | None) -> bool:
         return self.model.periods_per_year is not None if annualize is None else annualize
 
@@ -125,7 +128,7 @@ class RateResults(Removable):
         else:
             covariates, index = self.model.sample.design.build(exog, self.model._past)
             rates = self._rates(covariates, alpha)
-        return rate_table(rates, self.model.periods_per_year, annualize, index)
+        return self._rate_table(rates, annualize, index)
 
     def long_run_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.Series:
         """The rate at the mean covariates, and at the ergodic probabilities of any regimes.
@@ -142,7 +145,7 @@ class RateResults(Removable):
         Series
             `estimate`, `lower` and `upper`, as fractions.
         """
-        return rate_table(self._long_run(alpha), self.model.periods_per_year, annualize)
+        return self._rate_table(self._long_run(alpha), annualize)
 
     def hypothesis_tests(self, hypothesis: Any) -> pd.DataFrame:
         """Test linear restrictions with the F, likelihood-ratio, Wald and Lagrange-multiplier tests.

@@ -78,14 +78,39 @@ def rate_table(
     """Label rates a period and their limits, as a frame if there is an `index`. It remembers its unit."""
     rates = annualized(rates, periods_per_year) if annualize else rates
     table = pd.Series(rates, INTERVAL) if index is None else pd.DataFrame(rates, index, INTERVAL)
-    table.attrs["unit"] = (1 if annualize else periods_per_year, np.ravel(rates[..., 0])[-1:].tolist())
+    return with_unit(table, 1 if annualize else periods_per_year)
+
+
+def with_unit(table: Any, periods_per_year: Any) -> Any:
+    """Record in a table of rates how many of its periods make a year: one number, or one for each row.
+
+    pandas hands attrs on to slices and to the results of arithmetic alike. So the unit is tied to each estimate: a
+    row or a column keeps it, and figures that the user has changed have none.
+    """
+    # pandas 2 would cache a frame's table["estimate"], with the attrs of before.
+    estimates = np.ravel(table["estimate"] if table.ndim == 1 else table[["estimate"]])
+    counts = np.broadcast_to(np.array(periods_per_year, dtype=float), estimates.shape)
+    # Text, because pandas deep-copies attrs at every step, compares them in concat, and writes them as JSON.
+    table.attrs["unit"] = {
+        f"{count:.17g}": pd.unique(estimates[counts == count]).astype("<f8").tobytes().hex()
+        for count in pd.unique(counts[counts > 0])
+    }
     return table
 
 
-def unit_of(table: Any) -> float | None:
-    """How many of a `rate_table`'s periods make a year. Arithmetic keeps attrs, so a changed table tells nothing."""
-    count, estimates = table.attrs.get("unit", (None, []))
-    return count if np.isin(estimates, table["estimate"]).any() else None
+def unit_of(table: Any, estimates: Any) -> float | None:
+    """The periods a year that `with_unit` recorded for `estimates`, which are taken from `table`."""
+    recorded = getattr(table, "attrs", {}).get("unit")
+    if not isinstance(recorded, dict):
+        return None
+    counts = [
+        float(count)
+        for count, known in recorded.items()
+        if np.isin(estimates, np.frombuffer(bytes.fromhex(known), "<f8")).any()
+    ]
+    if len(counts) > 1:
+        raise ValueError("These rates are for periods of different lengths. Estimate them with annualize=True.")
+    return counts[0] if counts else None
 
 
 def per_period(annual_rate: Any, periods_per_year: float) -> Any:

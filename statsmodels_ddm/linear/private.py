@@ -9,7 +9,6 @@ from ..core import intake, plotting
 from ..core.equations import private_equation
 from ..core.findings import Finding, NotApplicableError
 from ..core.inputs import check_positive
-from ..core.tables import INTERVAL
 from .bayes import PrivateBayesResults
 from .ratio import WAY_OUT, RatioEstimates
 from .regression import RegressionModel
@@ -74,8 +73,8 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
             check_positive("price_to_book", ratio)
             model = PrivateCompany(history, price_to_book=ratio)
             fit = type(self)(model, model._solve(None), None, self.cov_type, self.cov_kwds, self.use_t)
-            rates.append(self._scaled(fit._long_run(alpha), annualize))
-        table = pd.DataFrame(rates, pd.Index(ratios, dtype=float, name="price_to_book"), INTERVAL)
+            rates.append(fit._long_run(alpha))
+        table = self._rate_table(np.array(rates), annualize, pd.Index(ratios, dtype=float, name="price_to_book"))
         return table.assign(value=table.index * history.last_level)
 
     def plot_sensitivity(

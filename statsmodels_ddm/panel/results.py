@@ -11,7 +11,7 @@ from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction, tests_table
 from ..core.inputs import check_count
 from ..core.summary import percent
-from ..core.tables import INTERVAL, with_notes
+from ..core.tables import with_notes
 from ..linear.diagnostics import is_exact
 from ..linear.results import RegressionResults
 from . import common_rate, covariance, diagnostics, plots, shrinkage
@@ -186,14 +186,13 @@ class PanelDDMResults(RegressionResults):
         if not shrink:
             if toward is not None:
                 raise ValueError("toward= is for shrink=True.")
-            rates = self._scaled(self._own.limits(alpha), annualize)
-            return pd.DataFrame(rates, panel.firms, INTERVAL).assign(weight=1.0)
+            return self._rate_table(self._own.limits(alpha), annualize, panel.firms).assign(weight=1.0)
         if self.model.variance != "proportional":
             raise NotApplicableError("Errors in dollars do not compare across firms. Use variance='proportional'.")
         self._check_noisy()
         fitted = None if self.model.firm_effects else self.normalized_cov_params
         shrunk = shrinkage.shrink(self._own, panel.groups(toward), fitted)
-        table = pd.DataFrame(self._scaled(shrunk.limits(alpha), annualize), panel.firms, INTERVAL).assign(
+        table = self._rate_table(shrunk.limits(alpha), annualize, panel.firms).assign(
             weight=shrunk.weight, own=self._scaled(shrunk.own, annualize), target=self._scaled(shrunk.target, annualize)
         )
         note = f"The true rates spread about their targets by an estimated {percent(shrunk.spread)} a period."
@@ -230,7 +229,7 @@ class PanelDDMResults(RegressionResults):
         """Plot the average firm's rate at each date's mean covariates. The arguments are those of `DDM`'s plot."""
         panel, annual = self.model.history, self._annual_by_default(annualize)
         rates = self._rates(means(panel.date, panel.covariates, np.ones(panel.nobs)), alpha)
-        frame = pd.DataFrame(self._scaled(rates, annual), panel.calendar_labels, INTERVAL)
+        frame = self._rate_table(rates, annual, panel.calendar_labels)
         return plotting.plot_rate(frame, "Required return of the average firm", annual, alpha, ax)
 
     def _for_one_firm(self, *args: Any, **kwargs: Any) -> NoReturn:

@@ -18,7 +18,7 @@ from ..core.forecast import (
     roll_forward,
     value_forecast,
 )
-from ..core.tables import INTERVAL
+from ..core.tables import rate_table
 from . import chain, rates
 from . import point as pt
 
@@ -38,12 +38,12 @@ class RegimeForecast(Forecast):
 
     regime_probabilities: pd.DataFrame
     _rates: tuple[np.ndarray, np.ndarray]  # Each regime's rate and its standard error, by step.
-    _scaled: Any
+    _periods_per_year: float | None
 
     def required_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
         """The expected rate in each period ahead. The interval is for the rate of the regime that comes."""
         table = rates.mixture_interval(self.regime_probabilities.to_numpy(), *self._rates, alpha)
-        return pd.DataFrame(self._scaled(table, annualize), self.row_labels, INTERVAL)
+        return rate_table(table, self._periods_per_year, annualize, self.row_labels)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the forecast and its interval, the expected rate a period, and the regimes' probabilities."""
@@ -135,7 +135,7 @@ def forecast(results: "RegimeResults", future: Future, draws: int, rng: np.rando
         future.notes,
         regime_probabilities=pd.DataFrame(probabilities, future.labels),
         _rates=(by_regime, errors),
-        _scaled=results._scaled,
+        _periods_per_year=model.periods_per_year,
     )
     if not model.equation.private:
         return level

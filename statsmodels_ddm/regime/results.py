@@ -15,7 +15,7 @@ from ..core.hypotheses import Restriction
 from ..core.inputs import check_count
 from ..core.results import RateResults
 from ..core.symptoms import data_findings
-from ..core.tables import INTERVAL, interval, rate_table
+from ..core.tables import interval
 from . import chain, plots, rates, restrictions, stock, summary, symptoms
 from . import point as pt
 from .covariance import Information, project
@@ -263,7 +263,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
             By regime: `estimate`, `lower` and `upper`. See the finding ``uncertain_regimes``.
         """
         table = interval(*self._regime_rates(self.model.sample.mean_covariates[None]), alpha)[0]
-        return pd.DataFrame(self._scaled(table, annualize), self._regimes, INTERVAL)
+        return self._rate_table(table, annualize, self._regimes)
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
         """At new covariates nothing is known of the regime, so it has its ergodic probabilities."""
@@ -302,7 +302,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         history = self.model.history
         weights = self._probabilities(probabilities)
         table = rates.mixture_interval(weights, *self._regime_rates(history.covariates), alpha)
-        return rate_table(table, self.model.periods_per_year, annualize, history.index)
+        return self._rate_table(table, annualize, history.index)
 
     # Tests
 

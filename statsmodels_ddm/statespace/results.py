@@ -12,7 +12,7 @@ from ..core.hypotheses import Restriction
 from ..core.results import RateResults, RateResultsWrapper
 from ..core.summary import number, percent
 from ..core.symptoms import data_findings
-from ..core.tables import INTERVAL, interval, linear_interval, rate_table, with_notes
+from ..core.tables import INTERVAL, interval, linear_interval, with_notes
 from . import anchors, diagnostics, extension, plots, restrictions
 from .build import peer_factor
 from .forecast import StateSpaceForecast, forecast
@@ -161,7 +161,7 @@ class StateSpaceResults(BookEquationResults):
         In the log form it is ``exp(c'k + sigma2_u / 2) - 1``. In the level form the two are the same.
         """
         rates = self._rates(self.model.sample.mean_covariates[None], alpha, arithmetic=True)[0]
-        return rate_table(rates, self.model.periods_per_year, annualize)
+        return self._rate_table(rates, annualize)
 
     def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
         """Plot `required_return` with its band on `ax`; by default a year's rate, where a year is known."""

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,3 +147,67 @@ def test_present_value_reads_the_dates_of_dividends():
         ddm.present_value(pd.Series([1, 2, 3], [2025, 2026, 2030]), 0.1)
     with pytest.raises(ValueError, match="dated 4 a year"):
         ddm.present_value(prices(np.zeros(3)), fit(prices(correlated_returns()[0])), annualize=True)
+
+
+def long_frame():
+    return ddm.simulate.panel(5, 40, rng=0)
+
+
+def regimes():
+    data = ddm.simulate.markov_listed(120, sigma=0.02, rng=0)
+    return ddm.MarkovDDM(data["price"], data["dividend"], variance="proportional").fit()
+
+
+def private():
+    return ddm.PrivateCompany.from_formula("book ~ 1", ddm.simulate.private(60, rng=0), dividend="dividend").fit()
+
+
+def panel():
+    return ddm.PanelDDM.from_formula("price ~ 1", long_frame(), by="firm", dividend="dividend").fit()
+
+
+QUARTERLY_TABLES = {
+    "by date": lambda: regimes().required_return,
+    "by regime": lambda: regimes().regime_returns,
+    "forecast": lambda: regimes().get_forecast(3, dividend=0.5).required_return,
+    "by ratio": lambda: private().sensitivity,
+    "shrunk": lambda: panel().firm_returns,
+    "unshrunk": lambda: partial(panel().firm_returns, False),
+    "many": lambda: partial(ddm.fit_many, ddm.DDM, "price ~ 1", long_frame(), by="firm", dividend="dividend"),
+    "rolling": lambda: partial(ddm.rolling, ddm.DDM, "price ~ 1", ddm.simulate.listed(60, rng=1), window=55),
+}
+
+
+@pytest.mark.parametrize("name", QUARTERLY_TABLES)
+def test_any_part_of_a_table_of_rates_knows_its_unit(name):
+    make = QUARTERLY_TABLES[name]()
+    quarterly = make()
+    annual = (1 + quarterly[["estimate", "lower", "upper"]].to_numpy()[0]) ** 4 - 1
+    for table in (quarterly, make(annualize=True)):
+        np.testing.assert_allclose(ddm.wacc(table.iloc[0], 0.04, **WEIGHTS, annualize=True), 0.6 * annual + 0.012)
+        for part in (table.iloc[0], table.iloc[:1], table["estimate"].iloc[:1]):
+            assert ddm.present_value([1], part, annualize=True)["estimate"] == pytest.approx(1 / (1 + annual[0]))
+
+
+def test_each_of_many_firms_keeps_its_own_unit():
+    price = prices(correlated_returns()[0]).rename("price")
+    data = pd.concat({"quarterly": price, "yearly": price[::4]}, names=["firm", "date"]).reset_index()
+    table = ddm.fit_many(ddm.DDM, "price ~ 1", data, by="firm", date="date")
+    for firm, count in (("quarterly", 4), ("yearly", 1)):
+        value = ddm.present_value([1], table.loc[firm], annualize=True)
+        assert value["estimate"] == pytest.approx((1 + table.loc[firm, "estimate"]) ** -count)
+    with pytest.raises(ValueError, match="periods of different lengths"):
+        ddm.present_value([1, 1], table, annualize=True)
+
+
+def test_a_report_s_rate_is_not_taken_for_a_quarter_s():
+    report, debt = ddm.report(ddm.simulate.listed(80, rng=1)), fit(prices(correlated_returns()[1]))
+    for rate in (report.recommended, report.table.iloc[-1], type(report).from_json(report.to_json()).recommended):
+        with pytest.raises(ValueError, match="annualize=True"):
+            ddm.wacc(rate, debt, **WEIGHTS)
+
+
+def test_a_quarterly_path_used_for_years_says_so():
+    path = regimes().get_forecast(3, dividend=0.5).required_return()
+    assert "discounts a whole year" in " ".join(ddm.present_value([1, 1, 1], path, annualize=True).attrs["notes"])
+    assert "discounts a whole year" not in " ".join(ddm.present_value([1, 1, 1], path).attrs["notes"])

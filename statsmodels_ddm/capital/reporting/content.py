@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.findings import Finding
-from ...core.tables import INTERVAL
+from ...core.tables import INTERVAL, with_unit
 from . import page, text
 
 FORMAT_VERSION = 1
@@ -36,7 +36,8 @@ class Report:
     @property
     def recommended(self) -> pd.Series:
         """The recommended annual rate: `estimate`, `lower` and `upper`."""
-        return pd.Series([self._content["recommended"][key] for key in INTERVAL], INTERVAL, name=self.method)
+        rates = [self._content["recommended"][key] for key in INTERVAL]
+        return with_unit(pd.Series(rates, INTERVAL, name=self.method), 1)
 
     @property
     def method(self) -> str:
@@ -52,7 +53,7 @@ class Report:
     def table(self) -> pd.DataFrame:
         """Every method's annual `estimate`, `lower` and `upper`, its `findings`, and its `error` if it failed."""
         table = pd.DataFrame(self._content["methods"]).set_index("method")
-        return table.assign(findings=table["findings"].map(",".join))
+        return with_unit(table.assign(findings=table["findings"].map(",".join)), 1)
 
     @property
     def findings(self) -> list[Finding]:
