@@ -33,7 +33,7 @@ def tables(outcomes):
     for model, rows in outcomes.groupby("model", sort=False):
         kinds = [kind for kind in KINDS if kind in set(rows["kind"])]
         print(f"\n### {model}\n\n| | {' | '.join(kinds)} | Error |\n|---|{'--:|' * (len(kinds) + 1)}")
-        for (what, measure), row in rows.groupby(["what", "measure"], sort=False):
+        for (what, measure), row in rows.sort_values("measure", kind="stable").groupby(["what", "measure"], sort=False):
             cells = row.groupby(["kind", "nobs"])["outcome"].agg(["mean", "sem"]) * 100
             figures = [
                 " / ".join(

@@ -47,10 +47,14 @@ def tests(model, results, hypothesis, suffix=""):
 
 
 def forecasts(model, results, future):
-    limits = results.get_forecast(AHEAD, future["dividend"], draws=1000).conf_int().to_numpy()
+    forecast = results.get_forecast(AHEAD, future["dividend"], draws=1000)
     return {
-        (model, f"forecast, {step} ahead", "coverage"): holds(limits[step - 1], future.iloc[step - 1, 0])
+        (model, f"{what}, {step} ahead", "coverage"): holds(
+            part.conf_int().iloc[step - 1], factor * future.iloc[step - 1, 0]
+        )
+        for what, part, factor in (("forecast", forecast, 1), ("value", forecast.value, RATIO))
         for step in (1, AHEAD)
+        if part is not None
     }
 
 

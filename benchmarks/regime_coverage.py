@@ -7,10 +7,11 @@ from shocks import shocks
 
 import statsmodels_ddm as ddm
 
-REPLICATIONS = 300
+REPLICATIONS = 1000
 TRANSITION = np.array([[0.85, 0.15], [0.25, 0.75]])
 ERGODIC = np.array([0.625, 0.375])
 RATIOS = np.array([3.0, 2.0])
+AHEAD = 8
 
 
 def draw_regimes(nobs, rng):
@@ -24,9 +25,28 @@ def holds(limits, truth):
     return bool(limits["lower"] <= truth <= limits["upper"])
 
 
-def score(name, fit, rates, regimes, ahead, dividend):
-    """`regimes` and `ahead` run one period beyond the sample."""
-    date, table = (len(regimes) - 1) // 2, fit.regime_returns()
+def history(rates, weights, payout, errors, proportional):
+    """Levels and dividends. In the last `AHEAD` periods the dividend is fixed in advance, as a forecast takes it."""
+    level, paid = [100.0], [0.0]
+    for period, (rate, weight, share, error) in enumerate(zip(rates, weights, payout, errors, strict=True)):
+        paid.append(share * level[min(period, len(rates) - AHEAD)])
+        level.append((1 + rate) * level[-1] - weight * paid[-1] + error * (level[-1] if proportional else 100.0))
+    return np.array(level), np.array(paid)
+
+
+def forecasts(fit, rates, regimes, level, paid):
+    """The arguments are those of the periods ahead."""
+    forecast, found = fit.get_forecast(AHEAD, paid, draws=2000), {}
+    for what, part, truth in (("forecast", forecast, level), ("value", forecast.value, RATIOS[regimes] * level)):
+        for step in () if part is None else (1, AHEAD):
+            lower, upper = part.conf_int()[step - 1]
+            found[f"{what}, {step} ahead"] = bool(lower <= truth[step - 1] <= upper)
+    return found | {"rate, 1 ahead": holds(forecast.required_return().iloc[0], rates[regimes[0]])}
+
+
+def score(name, fit, rates, regimes, level, paid):
+    """`regimes`, `level` and `paid` run `AHEAD` periods beyond the sample."""
+    date, table = (len(regimes) - AHEAD) // 2, fit.regime_returns()
     found = {
         "high regime's rate": holds(table.loc[0], rates[0]),
         "low regime's rate": holds(table.loc[1], rates[1]),
@@ -37,8 +57,7 @@ def score(name, fit, rates, regimes, ahead, dividend):
         lower, upper = fit.conf_int()[0]
         found["p[0->0]"] = bool(lower <= TRANSITION[0, 0] <= upper)
     if not {"no_long_run", "regimes_not_identified"} & {finding.code for finding in fit.findings}:
-        lower, upper = fit.get_forecast(1, dividend, draws=2000).conf_int()[0]
-        found["forecast, one step"] = bool(lower <= ahead <= upper)
+        found |= forecasts(fit, rates, regimes[-AHEAD:], level[-AHEAD:], paid[-AHEAD:])
     if isinstance(fit.model, ddm.MarkovPrivateCompany):
         found["high regime's ratio"] = holds(fit.price_to_book().loc[0], RATIOS[0])
     outcome = {(name, what, "coverage"): value for what, value in found.items()}
@@ -48,24 +67,20 @@ def score(name, fit, rates, regimes, ahead, dividend):
 
 def fits(nobs, kind, rng):
     """Each model's fit and scores. The regimes lie between one and four error deviations apart."""
-    regimes, errors, apart = draw_regimes(nobs + 1, rng), shocks(kind, nobs + 1, rng), rng.uniform(1, 4)
+    count = nobs + AHEAD
+    regimes, errors, apart = draw_regimes(count, rng), shocks(kind, count, rng), rng.uniform(1, 4)
     rates = 0.02 + 0.04 * apart * np.array([0.375, -0.625])
     for variance in ("constant", "proportional"):
-        price = [100.0]
-        for rate, error in zip(rates[regimes], errors, strict=True):
-            spread = 100.0 if (variance, kind) == ("constant", "own") else price[-1]
-            price.append((1 + rate - 0.015) * price[-1] + 0.04 * spread * error)
-        if min(price) > 0:
-            price = np.array(price)
-            paid = np.append(0, 0.015 * price[:-1])
-            fit = ddm.MarkovDDM(price[:-1], paid[:-1], variance=variance).fit()
-            yield fit, score(f"MarkovDDM, {variance}", fit, rates, regimes, price[-1], paid[-1])
+        proportional = (variance, kind) != ("constant", "own")
+        price, paid = history(rates[regimes], np.ones(count), np.full(count, 0.015), 0.04 * errors, proportional)
+        if price[:-AHEAD].min() > 0:
+            fit = ddm.MarkovDDM(price[:-AHEAD], paid[:-AHEAD], variance=variance).fit()
+            yield fit, score(f"MarkovDDM, {variance}", fit, rates, regimes, price, paid)
     if kind != "proportional":
-        rates, payout = 0.03 + 0.01 * apart * np.array([0.375, -0.625]), rng.uniform(0, 0.05, nobs + 1)
-        book = 100 * np.cumprod(np.append(1, 1 + rates[regimes] - payout / RATIOS[regimes] + 0.01 * errors))
-        paid = np.append(0, payout * book[:-1])
-        fit = ddm.MarkovPrivateCompany(book[:-1], paid[:-1]).fit()
-        yield fit, score("MarkovPrivateCompany", fit, rates, regimes, book[-1], paid[-1])
+        rates, payout = 0.03 + 0.01 * apart * np.array([0.375, -0.625]), rng.uniform(0, 0.05, count)
+        book, paid = history(rates[regimes], 1 / RATIOS[regimes], payout, 0.01 * errors, True)
+        fit = ddm.MarkovPrivateCompany(book[:-AHEAD], paid[:-AHEAD]).fit()
+        yield fit, score("MarkovPrivateCompany", fit, rates, regimes, book, paid)
 
 
 def trial(nobs, kind, rng):

@@ -164,8 +164,8 @@ def _uncertain(results: "RegimeResults") -> list[Finding]:
     if not reasons:
         return []
     message = (
-        f"The regimes are small or hard to tell apart: {'; '.join(reasons)}. In such fits the 95% intervals "
-        "cover less than 90% of the time, those of the regimes' rates far less, and tests reject too often. "
-        "The long-run rate is the safer figure. Check the number of regimes with select_regimes."
+        f"The regimes are small or hard to tell apart: {'; '.join(reasons)}. In such fits the rates' 95% intervals, "
+        "the long-run rate's too, cover only about 85% of the time, and tests reject too often. Read them as too "
+        "narrow. Check the number of regimes with select_regimes."
     )
     return [Finding("uncertain_regimes", message)]

@@ -175,8 +175,8 @@ def _without_priors(results: Any) -> list[Finding]:
     message = (
         "The paper's model has trouble telling the ratio's shocks from the book equation's. On histories drawn from "
         "the model itself its 95% intervals for the rate, the ratio and the other parameters can hold the truth "
-        "far less than 90% of the time, some only half the time, and its tests can reject too often. Do not "
-        "quote them. " + _way_out(results.model)
+        "far less than 90% of the time, some under two times in three, and its tests can reject too often. "
+        "Do not quote them. " + _way_out(results.model)
     )
     return [Finding("intervals_too_narrow", message)]
 
