@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from measures import forecasts_hold, holds
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -10,11 +11,6 @@ REPLICATIONS = 2000
 RATE, YIELD, RATIO, AHEAD = 0.028, 0.006, 2.5, 8
 WORST = -0.9  # Fat tails would now and then lose more than everything.
 DATES = pd.date_range("1979-12-31", periods=200, freq="QE")
-
-
-def holds(figure, truth):
-    lower, upper = np.asarray(figure)[-2:]
-    return lower <= truth <= upper
 
 
 def grown(returns, payout):
@@ -47,15 +43,8 @@ def tests(model, results, hypothesis, suffix=""):
 
 
 def forecasts(model, results, future):
-    forecast = results.get_forecast(AHEAD, future["dividend"], draws=1000)
-    return {
-        (model, f"{what}, {step} ahead", "coverage"): holds(
-            part.conf_int().iloc[step - 1], factor * future.iloc[step - 1, 0]
-        )
-        for what, part, factor in (("forecast", forecast, 1), ("value", forecast.value, RATIO))
-        for step in (1, AHEAD)
-        if part is not None
-    }
+    forecast, levels = results.get_forecast(AHEAD, future["dividend"], draws=1000), future.iloc[:, 0]
+    return {(model, what, "coverage"): held for what, held in forecasts_hold(forecast, levels, RATIO * levels).items()}
 
 
 def listed_trial(variance, whole, rng):

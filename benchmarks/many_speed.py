@@ -9,17 +9,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from measures import timed
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import statsmodels_ddm as ddm
 
 NOBS = 160
 OPTIONS = {"by": "firm", "date": "date", "dividend": "dividend", "variance": "proportional", "progress": False}
-
-
-def timed(function, *args, clock=time.process_time, **options):
-    start = clock()
-    return function(*args, **options), clock() - start
 
 
 def ours(data, model=ddm.DDM, **options):

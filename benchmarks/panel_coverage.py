@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from measures import holds
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -22,10 +23,6 @@ def long_frame(returns, entries, **columns):
 
 def model_of(formula, data, **options):
     return ddm.PanelDDM.from_formula(formula, data, by="firm", date="date", **options)
-
-
-def holds(row, truth):
-    return bool(row["lower"] <= truth <= row["upper"])
 
 
 def errors(kind, nobs, rng):
@@ -52,9 +49,8 @@ def trial(nobs, kind, rng):
     model = model_of("price ~ size + inflation", long_frame(RATE + noise, entries, **columns))
     for cov_type in ("driscoll-kraay", "two-way", "date"):
         results = model.fit(cov_type)
-        lower, upper = results.conf_int().loc["inflation"]
         covered[f"pooled rate, {cov_type}"] = holds(results.long_run_return(), RATE)
-        covered[f"slope on a market-wide covariate, {cov_type}"] = bool(lower <= 0 <= upper)
+        covered[f"slope on a market-wide covariate, {cov_type}"] = holds(results.conf_int().loc["inflation"], 0)
         pvalues = results.hypothesis_tests("size = 0, inflation = 0")["pvalue"].dropna()
         rejected |= {f"{test} test, {cov_type}": bool(pvalue < 0.05) for test, pvalue in pvalues.items()}
         if cov_type != "two-way":  # It has the same test as "date".

@@ -1,10 +1,10 @@
 """PanelDDM against linearmodels' PanelOLS: agreement, time and memory."""
 
 import resource
-import time
 import warnings
 
 import numpy as np
+from measures import timed
 
 import statsmodels_ddm as ddm
 
@@ -31,11 +31,6 @@ def peer(data, firm_effects, **options):
     data = data.assign(returns=returns).dropna().set_index(["firm", "date"])
     formula = "returns ~ 1 + size + inflation" + " + EntityEffects" * firm_effects
     return PanelOLS.from_formula(formula, data).fit(auto_df=False, count_effects=True, **options)
-
-
-def timed(function, *args, **options):
-    start = time.process_time()
-    return function(*args, **options), time.process_time() - start
 
 
 def agreement():

@@ -1,8 +1,7 @@
 """Coverage and size for the regime models."""
 
-import warnings
-
 import numpy as np
+from measures import forecasts_hold, holds
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -21,10 +20,6 @@ def draw_regimes(nobs, rng):
     return np.array(regimes)
 
 
-def holds(limits, truth):
-    return bool(limits["lower"] <= truth <= limits["upper"])
-
-
 def history(rates, weights, payout, errors, proportional):
     """Levels and dividends. In the last `AHEAD` periods the dividend is fixed in advance, as a forecast takes it."""
     level, paid = [100.0], [0.0]
@@ -36,11 +31,8 @@ def history(rates, weights, payout, errors, proportional):
 
 def forecasts(fit, rates, regimes, level, paid):
     """The arguments are those of the periods ahead."""
-    forecast, found = fit.get_forecast(AHEAD, paid, draws=2000), {}
-    for what, part, truth in (("forecast", forecast, level), ("value", forecast.value, RATIOS[regimes] * level)):
-        for step in () if part is None else (1, AHEAD):
-            lower, upper = part.conf_int()[step - 1]
-            found[f"{what}, {step} ahead"] = bool(lower <= truth[step - 1] <= upper)
+    forecast = fit.get_forecast(AHEAD, paid, draws=2000)
+    found = forecasts_hold(forecast, level, RATIOS[regimes] * level)
     return found | {"rate, 1 ahead": holds(forecast.required_return().iloc[0], rates[regimes[0]])}
 
 
@@ -54,8 +46,7 @@ def score(name, fit, rates, regimes, level, paid):
         "rate by date": holds(fit.required_return().iloc[date], rates[regimes[date]]),
     }
     if not fit.on_boundary[0]:
-        lower, upper = fit.conf_int()[0]
-        found["p[0->0]"] = bool(lower <= TRANSITION[0, 0] <= upper)
+        found["p[0->0]"] = holds(fit.conf_int()[0], TRANSITION[0, 0])
     if not {"no_long_run", "regimes_not_identified"} & {finding.code for finding in fit.findings}:
         found |= forecasts(fit, rates, regimes[-AHEAD:], level[-AHEAD:], paid[-AHEAD:])
     if isinstance(fit.model, ddm.MarkovPrivateCompany):
@@ -86,11 +77,8 @@ def fits(nobs, kind, rng):
 def trial(nobs, kind, rng):
     """Adds, as models of their own, the fits that do not carry the finding uncertain_regimes."""
     outcome = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ddm.IdentificationWarning)
-        warnings.simplefilter("ignore", ddm.DataWarning)
-        for fit, scores in fits(nobs, kind, rng):
-            outcome |= scores
-            if "uncertain_regimes" not in {finding.code for finding in fit.findings}:
-                outcome |= {(f"{name}, clear regimes", *rest): value for (name, *rest), value in scores.items()}
+    for fit, scores in fits(nobs, kind, rng):
+        outcome |= scores
+        if "uncertain_regimes" not in {finding.code for finding in fit.findings}:
+            outcome |= {(f"{name}, clear regimes", *rest): value for (name, *rest), value in scores.items()}
     return outcome

@@ -5,13 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from hmmlearn.hmm import GaussianHMM
+from measures import timed
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import statsmodels_ddm as ddm
@@ -23,12 +23,6 @@ start = time.process_time()
 ddm.MarkovDDM(data["price"], data["dividend"], variance="proportional").fit().bse
 print(time.process_time() - start)
 """
-
-
-def timed(function, *args):
-    start = time.process_time()
-    value = function(*args)
-    return time.process_time() - start, value
 
 
 def ours(rows, variance, **options):
@@ -59,8 +53,8 @@ def compare(name, firms, peer, variance, like):
     """`like` gives our model the peer's first period, so that the two likelihoods compare."""
     own, other, gaps = 0.0, 0.0, []
     for rows in firms:
-        own += np.median([timed(ours, rows, variance)[0] for _ in range(5)])
-        seconds, llf = timed(peer, rows)
+        own += np.median([timed(ours, rows, variance)[1] for _ in range(5)])
+        llf, seconds = timed(peer, rows)
         other += seconds
         gaps.append(ours(rows, variance, initial=like)[0] - llf)
     count, gaps = len(firms), np.array(gaps)
@@ -89,7 +83,7 @@ def main():
 
     for nobs in (1_000, 10_000, 100_000):
         rows = ddm.simulate.markov_listed(nobs, (0.01, 0, -0.01), sigma=0.004, dividend_yield=0, rng=0)
-        print(f"{nobs:>7} periods: {timed(ours, rows, 'proportional')[0]:.2f} s")
+        print(f"{nobs:>7} periods: {timed(ours, rows, 'proportional')[1]:.2f} s")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from measures import holds
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -22,11 +23,6 @@ MODELS = {
     ),
     "StateSpace, paper's level form": ({"form": "level", "phi": 0.8}, {}),
 }
-
-
-def holds(interval, truth):
-    lower, upper = np.asarray(interval)[-2:]
-    return bool(lower <= truth <= upper)
 
 
 def last_response(model, whole):
