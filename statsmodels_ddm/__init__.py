@@ -2,12 +2,10 @@
 
 from . import datasets, simulate
 from ._version import __version__
+from .batch.many import fit_many
+from .batch.rolling import rolling
 from .capital.capm import capm
-from .capital.many import fit_many
 from .capital.present_value import present_value
-from .capital.reporting.build import report
-from .capital.reporting.content import Report
-from .capital.rolling import rolling
 from .capital.wacc import wacc
 from .core.findings import DataWarning, IdentificationWarning
 from .data.debt import debt_payments
@@ -21,6 +19,8 @@ from .panel.model import PanelDDM
 from .regime.listed import MarkovDDM
 from .regime.private import MarkovPrivateCompany
 from .regime.selection import select_regimes
+from .reporting.build import report
+from .reporting.content import Report
 from .statespace.model import StateSpacePrivateCompany
 from .statespace.prior import StateSpacePrior
 

@@ -1,1 +1,1 @@
-"""What is built on fitted models: WACC, CAPM, present values, reports and many firms."""
+"""From what investors got to what they require: the cost of equity, WACC and present value."""

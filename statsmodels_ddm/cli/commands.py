@@ -8,9 +8,7 @@ import pandas as pd
 import patsy
 
 from .. import datasets
-from ..capital.many import fit_many
-from ..capital.reporting import methods
-from ..capital.reporting.build import is_private, report, whole_formula
+from ..batch.many import fit_many
 from ..core.findings import DataWarning, warn
 from ..core.formulas import Formula
 from ..core.tables import spreadsheet_safe
@@ -21,6 +19,8 @@ from ..linear.prior import Prior
 from ..linear.private import PrivateCompany
 from ..regime.listed import MarkovDDM
 from ..regime.private import MarkovPrivateCompany
+from ..reporting import methods
+from ..reporting.build import is_private, report, whole_formula
 
 _READING = ("freq", "date", "price", "book", "dividend", "adjusted", "dayfirst", "decimal", "encoding", "sheet")
 _SCOPE = patsy.EvalEnvironment([{}])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.summary import WIDTH, percent
+from ..core.summary import WIDTH, percent
 
 
 def rate(value: float) -> str:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...core import intake
-from ...core.findings import DataWarning, IdentificationWarning, held_warnings, warn
-from ...core.inputs import check_columns, check_count, check_probability
-from ...core.model import formula_and_frame
-from ...core.tables import INTERVAL, annualized
-from ...data.history import read_history
-from ...linear.prior import Prior
-from ..rates import expected_return
+from ..capital.rates import expected_return
+from ..core import intake
+from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
+from ..core.inputs import check_columns, check_count, check_probability
+from ..core.model import formula_and_frame
+from ..core.tables import INTERVAL, annualized
+from ..data.history import read_history
+from ..linear.prior import Prior
 from . import methods as menu
 from .content import Report
 from .methods import Method

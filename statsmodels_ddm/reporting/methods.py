@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.history import History
-from ...linear.listed import DDM
-from ...linear.prior import Prior
-from ...linear.private import PrivateCompany
-from ...regime.listed import MarkovDDM
-from ...regime.private import MarkovPrivateCompany
-from ...statespace.model import StateSpacePrivateCompany
+from ..core.history import History
+from ..linear.listed import DDM
+from ..linear.prior import Prior
+from ..linear.private import PrivateCompany
+from ..regime.listed import MarkovDDM
+from ..regime.private import MarkovPrivateCompany
+from ..statespace.model import StateSpacePrivateCompany
 
 # The range assumed for a private payer's ratio when the user gives no anchor.
 USUAL_RATIOS = (1.2, 6.0)

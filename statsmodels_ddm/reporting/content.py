@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...core.findings import Finding
-from ...core.tables import INTERVAL, with_unit
+from ..core.findings import Finding
+from ..core.tables import INTERVAL, with_unit
 from . import page, text
 
 FORMAT_VERSION = 1

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import plotting
-from ...core.extras import require
+from ..core import plotting
+from ..core.extras import require
 from . import text
 
 _STYLE = """
