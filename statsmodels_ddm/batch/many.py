@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.input import long
 from ..core.model import formula_and_frame
-from ..panel import long
 from . import refits
 
 

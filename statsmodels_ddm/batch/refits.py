@@ -17,12 +17,12 @@ import pandas as pd
 import patsy
 
 from .. import simulate
-from ..core import formulas
-from ..core.dates import is_dated, name_label, name_labels
 from ..core.extras import require
 from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
-from ..core.formulas import Formula
-from ..core.inputs import check_columns, check_probability
+from ..core.input import formulas
+from ..core.input.checks import check_columns, check_probability
+from ..core.input.dates import is_dated, name_label, name_labels
+from ..core.input.formulas import Formula
 from ..core.model import RateModel
 from ..core.tables import INTERVAL, with_unit
 from ..core.terms import FormulaError

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..core import intake, plotting
-from ..core.inputs import check_count, check_labels
+from ..core import plotting
+from ..core.input import intake
+from ..core.input.checks import check_count, check_labels
 from ..core.model import formula_and_frame
 from . import refits
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import intake
-from ..core.dates import as_dates, infer_periods_per_year, is_calendar, name_labels, period_ends
 from ..core.findings import DataWarning, warn
 from ..core.history import History
-from ..core.inputs import as_numbers, check_labels, is_pandas, one_column
+from ..core.input import intake
+from ..core.input.checks import as_numbers, check_labels, is_pandas, one_column
+from ..core.input.dates import as_dates, infer_periods_per_year, is_calendar, name_labels, period_ends
 from ..core.least_squares import CollinearError, solve
 from ..core.tables import annualized, interval, rate_table, with_notes
 from ..data.periods import closing_dates

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import as_dates, infer_periods_per_year
 from ..core.forecast import future_values
-from ..core.inputs import check_probability, is_pandas
+from ..core.input.checks import check_probability, is_pandas
+from ..core.input.dates import as_dates, infer_periods_per_year
 from ..core.tables import INTERVAL, unit_of, with_notes
 from .rates import Rate, as_rate, check_fractions, is_interval
 

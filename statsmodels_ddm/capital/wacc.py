@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import is_calendar, period_ends
 from ..core.findings import DataWarning, warn
-from ..core.inputs import check_positive, check_probability
+from ..core.input.checks import check_positive, check_probability
+from ..core.input.dates import is_calendar, period_ends
 from ..core.tables import annualized, rate_table, with_notes
 from ..linear.estimates import Estimates
 from .rates import Rate, as_rate

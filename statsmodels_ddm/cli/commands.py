@@ -10,7 +10,7 @@ import patsy
 from .. import datasets
 from ..batch.many import fit_many
 from ..core.findings import DataWarning, warn
-from ..core.formulas import Formula
+from ..core.input.formulas import Formula
 from ..core.tables import spreadsheet_safe
 from ..data.history import read_histories, read_history
 from ..linear.diagnostics import describe_rate

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import name_labels
-from .inputs import as_array, as_numbers, is_pandas
+from .input.checks import as_array, as_numbers, is_pandas
+from .input.dates import name_labels
 from .storage import Stored
 from .terms import Terms
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .history import History
-from .inputs import check_choice, check_positive
+from .input.checks import check_choice, check_positive
 from .least_squares import CollinearError, Solution, solve
 
 BOOK_TO_PRICE = "book_to_price"

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import (
+from .findings import DataWarning, warn
+from .history import History
+from .input.checks import align, as_numbers, check_count, check_probability, is_pandas, one_column
+from .input.dates import (
     as_dates,
     future_labels,
     is_calendar,
@@ -16,10 +19,7 @@ from .dates import (
     periods_spanned,
     relative_steps,
 )
-from .findings import DataWarning, warn
-from .history import History
-from .inputs import align, as_numbers, check_count, check_probability, is_pandas, one_column
-from .intake import dated_frame, oldest_first
+from .input.intake import dated_frame, oldest_first
 from .tables import critical_value, with_notes
 
 DRAWS = 20_000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import name_label
 from .design import Design
 from .findings import Finding
+from .input.dates import name_label
 from .storage import Stored
 
 
@@ -28,7 +28,7 @@ class Sample(Stored):
 
 @dataclass(frozen=True, eq=False)
 class History(Stored):
-    """Levels and dividends in order of time. `core.intake` builds one from a user's input.
+    """Levels and dividends in order of time. `core.input.intake` builds one from a user's input.
 
     Attributes
     ----------

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from scipy.special import chdtrc
 from statsmodels.stats import sandwich_covariance
 
-from .inputs import check_count
+from .input.checks import check_count
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
 # A column is collinear when less than this share of its length is not explained by the columns before it.

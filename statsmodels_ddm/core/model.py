@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 import patsy
 
-from . import compat, intake
-from .dates import as_dates
-from .formulas import Formula
+from . import compat
 from .history import History, Sample
-from .inputs import align, check_columns, one_column
+from .input import intake
+from .input.checks import align, check_columns, one_column
+from .input.dates import as_dates
+from .input.formulas import Formula
 from .storage import DataRemovedError, Stored
 
 
@@ -48,7 +49,7 @@ class RateModel(Removable):
     """Mixed in before a statsmodels model.
 
     A subclass's constructor takes ``(level, dividend, exog, *, options)``, passes them to
-    `core.intake.from_arrays`, and sets `history` and `_options`. ``cls(history, **_options)`` must rebuild it.
+    `core.input.intake.from_arrays`, and sets `history` and `_options`. ``cls(history, **_options)`` must rebuild it.
     """
 
     # Attributes that outlive `remove_data`: plain values that reveal no price or book value.

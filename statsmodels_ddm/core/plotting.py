@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .dates import period_ends
 from .extras import require
+from .input.dates import period_ends
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from . import compat, hypotheses, plotting
 from .findings import Finding, NotApplicableError
 from .hypotheses import Restriction
-from .inputs import check_probability
+from .input.checks import check_probability
 from .model import Removable
 from .storage import Stored
 from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table

@@ -7,9 +7,9 @@ import re
 
 import numpy as np
 
-from .dates import name_label, name_labels
 from .findings import Finding
 from .history import History
+from .input.dates import name_label, name_labels
 from .tables import per_period
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .inputs import check_probability
+from .input.checks import check_probability
 
 INTERVAL = ["estimate", "lower", "upper"]
 

@@ -12,7 +12,7 @@ import pandas as pd
 import patsy
 
 from . import compat
-from .dates import as_dates, future_labels, is_dated, name_labels
+from .input.dates import as_dates, future_labels, is_dated, name_labels
 from .storage import Stored
 
 KEEP_NAN = patsy.NAAction(NA_types=[])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.dates import DAYS_PER_YEAR, name_labels
+from ..core.input.dates import DAYS_PER_YEAR, name_labels
 from . import closes, names, splits
 from .columns import Columns
 from .decisions import Decisions

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import as_dates, name_labels
-from ..core.inputs import align, as_numbers, is_pandas, one_column
+from ..core.input.checks import align, as_numbers, is_pandas, one_column
+from ..core.input.dates import as_dates, name_labels
 
 
 def debt_payments(interest: Any, net_borrowing: Any) -> Any:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_label, name_labels
+from ..core.input.dates import name_label, name_labels
 from . import names
 from .columns import pick
 from .decisions import Decisions

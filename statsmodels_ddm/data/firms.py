@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_labels
+from ..core.input.dates import name_labels
 from . import names
 from .table import Table
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import infer_periods_per_year, name_label, name_labels
+from ..core.input.dates import infer_periods_per_year, name_label, name_labels
 from . import names
 from .basis import doubt_periods, on_one_basis
 from .columns import Columns, choose_columns, is_total

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_labels
+from ..core.input.dates import name_labels
 from . import names
 from .datetext import is_date
 from .decisions import Decisions

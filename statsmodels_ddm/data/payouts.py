@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.dates import DAYS_PER_YEAR, name_label, name_labels
+from ..core.input.dates import DAYS_PER_YEAR, name_label, name_labels
 from .decisions import Decisions
 from .numerals import rounding_error
 from .periods import DAILY_DAYS, closing_dates, days_apart, sum_up_to

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import DAYS_PER_YEAR, as_dates, infer_periods_per_year, name_label, name_labels, period_ends
+from ..core.input.dates import DAYS_PER_YEAR, as_dates, infer_periods_per_year, name_label, name_labels, period_ends
 from .decisions import Decisions
 
 _DAY = pd.Timedelta(days=1)

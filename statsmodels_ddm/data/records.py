@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..core.dates import infer_periods_per_year, name_labels, periods_spanned, relative_steps
+from ..core.input.dates import infer_periods_per_year, name_labels, periods_spanned, relative_steps
 from . import names
 from .columns import Columns, is_total
 from .decisions import Decisions

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_label, name_labels
+from ..core.input.dates import name_label, name_labels
 from .decisions import Decisions
 from .periods import DAILY_DAYS, MONTHLY_DAYS, days_apart
 

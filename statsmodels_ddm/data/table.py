@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_label, name_labels
+from ..core.input.dates import name_label, name_labels
 from . import names
 from .datetext import read_dates
 from .decisions import Decisions

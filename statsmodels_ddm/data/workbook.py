@@ -9,8 +9,8 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from ..core.dates import name_labels
 from ..core.extras import require
+from ..core.input.dates import name_labels
 from . import files
 from .decisions import Decisions
 from .files import HEAD_ROWS, Row

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from ..core import hypotheses
 from ..core.findings import Finding, NotApplicableError
-from ..core.inputs import check_count
+from ..core.input.checks import check_count
 from ..core.least_squares import solve
 from ..core.summary import limit_headers, number, text_table
 from ..core.tables import INTERVAL, interval, per_period

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import stats
 
 from ..core import plotting
-from ..core.dates import name_labels
 from ..core.findings import Finding
 from ..core.history import History
+from ..core.input.dates import name_labels
 from ..core.least_squares import CollinearError, growing_errors_pvalue, solve, spaced
 from ..core.summary import percent
 from ..core.tables import annualized

@@ -9,7 +9,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from ..core import forecast
 from ..core.findings import Finding
 from ..core.forecast import Forecast
-from ..core.inputs import check_count
+from ..core.input.checks import check_count
 from ..core.results import RateResults
 from ..core.symptoms import data_findings
 from ..core.tables import linear_interval

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..core import intake
 from ..core.equations import listed_equation
 from ..core.findings import NotApplicableError
 from ..core.hypotheses import Restriction
-from ..core.inputs import check_choice
+from ..core.input import intake
+from ..core.input.checks import check_choice
 from ..core.results import RateResultsWrapper
 from .bayes import BayesResults
 from .prior import Prior

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.equations import BOOK_TO_PRICE, Equation
-from ..core.inputs import check_positive, check_probability, is_pandas
+from ..core.input.checks import check_positive, check_probability, is_pandas
 from ..core.storage import Stored
 from ..core.tables import critical_value, per_period
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..core import intake, plotting
+from ..core import plotting
 from ..core.equations import private_equation
 from ..core.findings import Finding, NotApplicableError
-from ..core.inputs import check_positive
+from ..core.input import intake
+from ..core.input.checks import check_positive
 from .bayes import PrivateBayesResults
 from .ratio import WAY_OUT, RatioEstimates
 from .regression import RegressionModel

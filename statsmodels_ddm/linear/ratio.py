@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.equations import NON_PAYER
 from ..core.findings import Finding, NotApplicableError
 from ..core.forecast import Forecast, value_forecast
-from ..core.inputs import check_positive, check_probability
+from ..core.input.checks import check_positive, check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, ratio_interval, with_notes
 from .estimates import Estimates

@@ -11,7 +11,7 @@ from ..core.equations import Equation
 from ..core.findings import DataWarning, IdentificationWarning, warn_of
 from ..core.forecast import one_period_inputs
 from ..core.hypotheses import Restriction
-from ..core.inputs import by_name, check_choice
+from ..core.input.checks import by_name, check_choice
 from ..core.least_squares import COV_TYPES, concentrated_loglike, hac_options, solve
 from ..core.model import RateModel
 from ..core.results import RateResultsWrapper

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from ..core.dates import name_labels
 from ..core.findings import Finding
 from ..core.hypotheses import Restriction, tests_table
-from ..core.inputs import check_probability
+from ..core.input.checks import check_probability
+from ..core.input.dates import name_labels
 from ..core.least_squares import leverage, sandwich, solve
 from ..core.summary import number
 from . import diagnostics

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..core import dates as calendar
-from ..core.dates import name_labels, period_ends
 from ..core.findings import Finding
+from ..core.input import dates as calendar
+from ..core.input.dates import name_labels, period_ends
 
 # Dates nearer than this share of a period cannot be two periods of one calendar.
 _NEAR = 0.6

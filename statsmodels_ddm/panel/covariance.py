@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.inputs import check_choice
+from ..core.input.checks import check_choice
 from ..core.least_squares import hac_options, sandwich
 from .history import Panel, sums
 

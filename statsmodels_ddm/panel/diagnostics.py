@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..core.dates import name_labels
 from ..core.findings import Finding
+from ..core.input.dates import name_labels
 from ..linear import diagnostics as single
 from .history import sums
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_label, name_labels
 from ..core.findings import Finding
 from ..core.history import History, Sample
+from ..core.input.dates import name_label, name_labels
 from ..core.symptoms import data_findings, suspicious_data, suspicious_input
 
 

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core import intake
-from ..core.dates import is_dated, name_label, name_labels
 from ..core.design import Design
 from ..core.findings import Finding
-from ..core.formulas import Formula, FormulaError
-from ..core.inputs import as_numbers, check_choice, is_pandas, one_column
-from . import long
+from ..core.input import intake, long
+from ..core.input.checks import as_numbers, check_choice, is_pandas, one_column
+from ..core.input.dates import is_dated, name_label, name_labels
+from ..core.input.formulas import Formula, FormulaError
 from .calendar import common_frequency, common_periods
 from .history import Panel, merged
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..core import forecast, plotting
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction, tests_table
-from ..core.inputs import check_count
+from ..core.input.checks import check_count
 from ..core.summary import percent
 from ..core.tables import with_notes
 from ..linear.diagnostics import is_exact

@@ -13,7 +13,7 @@ from ..core.equations import Equation
 from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
 from ..core.forecast import generator
 from ..core.hypotheses import Restriction
-from ..core.inputs import by_name, check_choice, check_count
+from ..core.input.checks import by_name, check_choice, check_count
 from ..core.model import RateModel
 from ..core.symptoms import suspicious_data
 from . import point as pt

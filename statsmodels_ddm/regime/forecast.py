@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import future_labels
 from ..core.findings import NotApplicableError
 from ..core.forecast import (
     Forecast,
@@ -18,6 +17,7 @@ from ..core.forecast import (
     roll_forward,
     value_forecast,
 )
+from ..core.input.dates import future_labels
 from ..core.tables import rate_table
 from . import chain, rates
 from . import point as pt

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..core import intake
 from ..core.equations import listed_equation
+from ..core.input import intake
 from .base import RegimeModel
 from .results import RegimeResults
 

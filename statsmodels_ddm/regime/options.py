@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.equations import Equation
-from ..core.inputs import check_choice, check_count
+from ..core.input.checks import check_choice, check_count
 from . import chain
 from . import point as pt
 from .problem import RegimeSpec

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import intake
 from ..core.equations import NON_PAYER, private_equation
 from ..core.findings import Finding, NotApplicableError
-from ..core.inputs import check_positive, check_probability
+from ..core.input import intake
+from ..core.input.checks import check_positive, check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, interval, ratio_interval, with_notes
 from . import point as pt

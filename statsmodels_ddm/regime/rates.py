@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.inputs import check_probability
+from ..core.input.checks import check_probability
 from . import chain
 from . import point as pt
 from .layout import RegimeLayout

@@ -12,7 +12,7 @@ from ..core import hypotheses
 from ..core.findings import Finding, IdentificationWarning, NotApplicableError, warn
 from ..core.forecast import DRAWS, future_of, generator
 from ..core.hypotheses import Restriction
-from ..core.inputs import check_count
+from ..core.input.checks import check_count
 from ..core.results import RateResults
 from ..core.symptoms import data_findings
 from ..core.tables import interval

@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.extras import require
 from ..core.findings import DataWarning, warn_of
 from ..core.forecast import generator
-from ..core.inputs import check_count, check_probability
+from ..core.input.checks import check_count, check_probability
 from ..core.symptoms import suspicious_data
 from ..core.tables import with_notes
 from . import chain, symptoms

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.dates import name_labels
 from ..core.equations import Equation, listed_equation
 from ..core.findings import Finding
+from ..core.input.dates import name_labels
 from ..core.least_squares import concentrated_loglike, growing_errors_pvalue
 from . import chain
 from . import point as pt

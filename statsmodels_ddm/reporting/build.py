@@ -10,9 +10,9 @@ import pandas as pd
 import patsy
 
 from ..capital.rates import expected_return
-from ..core import intake
 from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
-from ..core.inputs import check_columns, check_count, check_probability
+from ..core.input import intake
+from ..core.input.checks import check_columns, check_count, check_probability
 from ..core.model import formula_and_frame
 from ..core.tables import INTERVAL, annualized
 from ..data.history import read_history

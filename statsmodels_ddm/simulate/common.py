@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.inputs import check_count
+from ..core.input.checks import check_count
 
 # pandas' dates end in 2262, so longer histories are numbered instead.
 _MOST_YEARS = 250

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.forecast import history_frame, roll_forward
-from ..core.inputs import check_choice, check_positive
+from ..core.input.checks import check_choice, check_positive
 from .common import dates, one_each
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.inputs import check_count, check_positive
+from ..core.input.checks import check_count, check_positive
 from .common import dates, one_each
 
 

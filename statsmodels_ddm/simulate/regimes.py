@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.inputs import check_choice, check_positive
+from ..core.input.checks import check_choice, check_positive
 from ..regime import chain
 from ..regime.forecast import draw_history
 from .common import dates, one_each

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..core.forecast import history_frame
-from ..core.inputs import check_choice, check_count, check_positive
+from ..core.input.checks import check_choice, check_count, check_positive
 from ..statespace.paths import draw_states
 from ..statespace.system import Parameters, book_equation
 from .common import dates, one_each

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import as_dates, is_calendar, is_dated, name_label, name_labels, period_ends
 from ..core.history import History
-from ..core.inputs import align, as_numbers, check_labels, one_column
+from ..core.input.checks import align, as_numbers, check_labels, one_column
+from ..core.input.dates import as_dates, is_calendar, is_dated, name_label, name_labels, period_ends
 
 # A mark with no error would make the likelihood infinite, so the least error is this.
 _LEAST_ERROR = 1e-6

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_labels
 from ..core.equations import private_equation
 from ..core.history import History
-from ..core.inputs import check_choice
+from ..core.input.checks import check_choice
+from ..core.input.dates import name_labels
 from .system import System, book_equation
 
 

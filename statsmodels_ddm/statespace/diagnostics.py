@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.dates import name_labels
 from ..core.findings import Finding
+from ..core.input.dates import name_labels
 from ..core.summary import percent
 from ..core.tables import annualized
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import intake
-from ..core.dates import as_dates, name_label
 from ..core.history import History
-from ..core.inputs import align, as_array, as_numbers, check_labels, is_pandas, one_column
+from ..core.input import intake
+from ..core.input.checks import align, as_array, as_numbers, check_labels, is_pandas, one_column
+from ..core.input.dates import as_dates, name_label
 
 
 def _covariates(model: History, exog: Any, labels: pd.Index, used: pd.Index) -> np.ndarray:

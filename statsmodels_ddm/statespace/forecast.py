@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dates import name_labels
 from ..core.forecast import Forecast, future_of, future_values
+from ..core.input.dates import name_labels
 from ..core.tables import interval, with_notes
 from .build import peer_factor, response_name
 from .kalman import Smoother

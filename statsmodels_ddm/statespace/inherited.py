@@ -14,7 +14,7 @@ from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 from ..core import compat, plotting
 from ..core.extras import require
 from ..core.findings import NotApplicableError
-from ..core.inputs import check_choice
+from ..core.input.checks import check_choice
 from ..core.results import RateResults
 from .build import response_name
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import intake
-from ..core.dates import as_dates, is_calendar, name_labels
-from ..core.inputs import check_columns
+from . import intake
+from .checks import check_columns
+from .dates import as_dates, is_calendar, name_labels
 
 
 def flat_frame(data: pd.DataFrame, by: Any, date: Any) -> pd.DataFrame:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .inputs import as_numbers, check_columns
-from .terms import KEEP_NAN, Factor, FormulaError, Terms, explained
+from ..terms import KEEP_NAN, Factor, FormulaError, Terms, explained
+from .checks import as_numbers, check_columns
 
 # Methods of a series that read earlier rows.
 _LAGS = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|expanding|cum\w+)\(")

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..design import INTERCEPT, Design, default_names
+from ..findings import Finding
+from ..history import History
+from ..least_squares import spans_constant
 from . import dates as calendar
-from .dates import name_label, name_labels
-from .design import INTERCEPT, Design, default_names
-from .findings import Finding
-from .formulas import Formula
-from .history import History
-from .inputs import (
+from .checks import (
     align,
     as_array,
     as_numbers,
@@ -24,7 +23,8 @@ from .inputs import (
     is_pandas,
     one_column,
 )
-from .least_squares import spans_constant
+from .dates import name_label, name_labels
+from .formulas import Formula
 
 # A step shorter than this share of the usual one is not a whole period.
 _SHORT_STEP = 0.5
