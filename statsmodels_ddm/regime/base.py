@@ -16,7 +16,7 @@ from ..core.hypotheses import Restriction
 from ..core.input.checks import by_name, check_choice, check_count
 from ..core.model import RateModel
 from ..core.symptoms import suspicious_data
-from . import point as pt
+from ..markov import point as pt
 from . import restrictions, stock, symptoms
 from .covariance import COV_TYPES
 from .layout import RegimeLayout

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import point as pt
+from ..markov import point as pt
 from .layout import RegimeLayout
 from .likelihood import Evaluation
 from .problem import Problem

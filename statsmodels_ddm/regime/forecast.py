@@ -19,8 +19,9 @@ from ..core.forecast import (
 )
 from ..core.input.dates import future_labels
 from ..core.tables import rate_table
-from . import chain, rates
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
+from . import rates
 
 if TYPE_CHECKING:
     from .results import RegimeResults

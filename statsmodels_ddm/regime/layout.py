@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import softmax
 
 from ..core.storage import Stored
-from . import chain
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
 from .problem import RegimeSpec
 
 _ROUNDING = 1e-14

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.least_squares import spaced
-from . import chain
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
 
 
 class Series(NamedTuple):
@@ -27,7 +27,7 @@ class Evaluation:
     """Filter a `series` at a `point`. Arrays have one row for each period of the series, gaps included."""
 
     def __init__(self, series: Series, point: np.ndarray) -> None:
-        from .compiled.recursions import hamilton_filter
+        from ..markov.compiled.recursions import hamilton_filter
 
         self.series, self.point = series, point
         variances = pt.variances(point)
@@ -50,7 +50,7 @@ class Evaluation:
 
     @cached_property
     def _smoothing(self) -> tuple[np.ndarray, np.ndarray]:
-        from .compiled.recursions import kim_smoother
+        from ..markov.compiled.recursions import kim_smoother
 
         periods, n = self.filtered.shape
         smoothed, joint = self.filtered.copy(), np.empty((periods - 1, n, n))
@@ -74,7 +74,7 @@ class Evaluation:
 
     def path(self) -> np.ndarray:
         """The most likely sequence of regimes."""
-        from .compiled.recursions import viterbi
+        from ..markov.compiled.recursions import viterbi
 
         path = np.zeros(len(self.resid), dtype=np.int64)
         viterbi(self.log_density, *self._logs, path)
@@ -82,7 +82,7 @@ class Evaluation:
 
     def derivatives(self, directions: np.ndarray, ergodic: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each period's score, shape (T, M), and the Hessian, along `directions` of shape (N, W, M)."""
-        from .compiled.recursions import differentiate
+        from ..markov.compiled.recursions import differentiate
 
         (periods, n), size = self.resid.shape, directions.shape[2]
         directions, curvature = directions.copy(), np.zeros((n, size, size))

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.equations import Equation
 from ..core.input.checks import check_choice, check_count
-from . import chain
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
 from .problem import RegimeSpec
 
 

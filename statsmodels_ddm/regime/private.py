@@ -11,7 +11,7 @@ from ..core.input import intake
 from ..core.input.checks import check_positive, check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, interval, ratio_interval, with_notes
-from . import point as pt
+from ..markov import point as pt
 from .base import RegimeModel
 from .results import RegimeResults
 

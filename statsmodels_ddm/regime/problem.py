@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.storage import Stored
-from . import point as pt
+from ..markov import point as pt
 
 #: No variance falls below this share of the one-regime variance, so that an exact fit stays finite.
 _LEAST_VARIANCE = 1e-12
@@ -160,7 +160,7 @@ class Problem:
 
     def climb(self, points: np.ndarray, steps: int, tolerance: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Take up to `steps` EM steps from each of S points. Returns the new points and their llf."""
-        from .compiled.em import WIDTH, climb
+        from ..markov.compiled.em import WIDTH, climb
 
         count = len(points)
         columns = np.empty((points[0].size, -(-count // WIDTH) * WIDTH))

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..core.input.checks import check_probability
-from . import chain
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
 from .layout import RegimeLayout
 
 

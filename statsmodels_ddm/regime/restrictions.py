@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.findings import NotApplicableError
 from ..core.hypotheses import Restriction, tests_table
-from . import point as pt
+from ..markov import point as pt
 from .layout import RegimeLayout
 from .search import SAME_MAXIMUM
 

@@ -16,8 +16,9 @@ from ..core.input.checks import check_count
 from ..core.results import RateResults
 from ..core.symptoms import data_findings
 from ..core.tables import interval
-from . import chain, plots, rates, restrictions, stock, summary, symptoms
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
+from . import plots, rates, restrictions, stock, summary, symptoms
 from .covariance import Information, project
 from .forecast import RegimeForecast, continue_history, forecast
 from .likelihood import Evaluation

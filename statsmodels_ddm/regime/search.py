@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import chain
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
 from .problem import Problem
 
 #: Starts that end within this of the best log likelihood count as having reached it.

@@ -13,8 +13,9 @@ from ..core.forecast import generator
 from ..core.input.checks import check_count, check_probability
 from ..core.symptoms import suspicious_data
 from ..core.tables import with_notes
-from . import chain, symptoms
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
+from . import symptoms
 from .base import RegimeModel
 from .likelihood import Series
 from .problem import Problem, RegimeSpec

@@ -9,7 +9,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression,
 from statsmodels.tsa.regime_switching.markov_switching import KimSmootherResults, MarkovSwitchingParams
 
 from ..core.results import StoredWrapper
-from . import point as pt
+from ..markov import point as pt
 from .likelihood import Evaluation
 from .problem import RegimeSpec
 

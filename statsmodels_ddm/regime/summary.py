@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.summary import limit_headers, number, percent, text_table
-from . import point as pt
+from ..markov import point as pt
 from .search import VARIANCE_FLOOR
 
 if TYPE_CHECKING:

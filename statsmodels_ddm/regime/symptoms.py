@@ -8,8 +8,8 @@ from ..core.equations import Equation, listed_equation
 from ..core.findings import Finding
 from ..core.input.dates import name_labels
 from ..core.least_squares import concentrated_loglike, growing_errors_pvalue
-from . import chain
-from . import point as pt
+from ..markov import chain
+from ..markov import point as pt
 
 if TYPE_CHECKING:
     from .results import RegimeResults

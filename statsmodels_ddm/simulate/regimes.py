@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.input.checks import check_choice, check_positive
-from ..regime import chain
+from ..markov import chain
 from ..regime.forecast import draw_history
 from .common import dates, one_each
 

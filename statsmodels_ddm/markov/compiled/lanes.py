@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from .jit import inner
+from ...core.jit import inner
 
 # numba's stubs count the typing context among an intrinsic's arguments.
 intrinsic: Any = extending.intrinsic

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.jit import inner, kernel
 from ..point import ERGODIC, ESTIMATED, SMALLEST_PROBABILITY
-from .jit import inner, kernel
 from .lanes import WIDTH, any_less, empty, exp, load, log, maximum, spread, store, where_less
 
 # A density this far below the period's largest is zero for every purpose, and stays a normal float.

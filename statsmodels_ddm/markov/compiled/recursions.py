@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inner, kernel
+from ...core.jit import inner, kernel
 
 
 @inner

@@ -1,0 +1,1 @@
+"""The Markov chain, its kernels and its tables, for every model with regimes."""
