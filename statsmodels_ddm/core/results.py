@@ -8,13 +8,13 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from . import compat, hypotheses, plotting
+from .diagnostics import rate_findings
 from .findings import Finding, NotApplicableError
 from .hypotheses import Restriction
 from .input.checks import check_probability
 from .model import Removable
 from .storage import Stored
 from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table
-from .symptoms import rate_findings
 from .tables import annualized, linear_interval, rate_table, with_notes
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ import numpy as np
 from statsmodels.base.model import LikelihoodModelResults
 
 from ..core import forecast
+from ..core.diagnostics import data_findings
 from ..core.findings import Finding
 from ..core.forecast import Forecast
 from ..core.input.checks import check_count
 from ..core.results import RateResults
-from ..core.symptoms import data_findings
 from ..core.tables import linear_interval
 from . import diagnostics
 

@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from ..core import hypotheses
+from ..core.diagnostics import suspicious_data
 from ..core.equations import Equation
 from ..core.findings import DataWarning, IdentificationWarning, warn_of
 from ..core.forecast import one_period_inputs
@@ -15,7 +16,6 @@ from ..core.input.checks import by_name, check_choice
 from ..core.least_squares import COV_TYPES, concentrated_loglike, hac_options, solve
 from ..core.model import RateModel
 from ..core.results import RateResultsWrapper
-from ..core.symptoms import suspicious_data
 from .prior import Prior
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.diagnostics import data_findings, suspicious_data, suspicious_input
 from ..core.findings import Finding
 from ..core.history import History, Sample
 from ..core.input.dates import name_label, name_labels
-from ..core.symptoms import data_findings, suspicious_data, suspicious_input
 
 
 def sums(codes: np.ndarray, values: np.ndarray, count: int = 0) -> np.ndarray:

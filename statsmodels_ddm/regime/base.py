@@ -9,15 +9,15 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from ..core import hypotheses
+from ..core.diagnostics import suspicious_data
 from ..core.equations import Equation
 from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
 from ..core.forecast import generator
 from ..core.hypotheses import Restriction
 from ..core.input.checks import by_name, check_choice, check_count
 from ..core.model import RateModel
-from ..core.symptoms import suspicious_data
 from ..markov import point as pt
-from . import restrictions, stock, symptoms
+from . import diagnostics, inherited, restrictions
 from .covariance import COV_TYPES
 from .layout import RegimeLayout
 from .likelihood import Evaluation, Series
@@ -52,7 +52,7 @@ class RegimeModel(RateModel, MarkovRegression):
         if equation.fits_exactly:
             raise ValueError(f"One regime fits '{history.name}' exactly, so there are no regimes to estimate.")
         self._series = Series.spaced(equation.y, equation.x, history.periods)
-        stock.initialise(self, spec)
+        inherited.initialise(self, spec)
 
     @property
     def k_params(self) -> int:
@@ -221,7 +221,7 @@ class RegimeModel(RateModel, MarkovRegression):
         results
         """
         results = self._results_class(self, self._vector(params, transformed), _cov_type(cov_type, cov_kwds))
-        return results.smoother_results if return_raw else stock.RegimeResultsWrapper(results)
+        return results.smoother_results if return_raw else inherited.RegimeResultsWrapper(results)
 
     def filter(self, params: Any, *args: Any, **kwargs: Any) -> Any:
         """The same as `smooth`, whose smoothed probabilities cost nothing until they are asked for."""
@@ -329,9 +329,9 @@ class RegimeModel(RateModel, MarkovRegression):
 
     def _delivered(self, results: "RegimeResults") -> Any:
         warn_of(suspicious_data(self.history, self.equation.private), DataWarning)
-        warn_of(symptoms.not_converged(results), ConvergenceWarning)
+        warn_of(diagnostics.not_converged(results), ConvergenceWarning)
         warn_of(results._alarms(), IdentificationWarning)
-        return stock.RegimeResultsWrapper(results)
+        return inherited.RegimeResultsWrapper(results)
 
     def _with(self, **options: Any) -> "RegimeModel":
         """The same data under other options."""

@@ -9,16 +9,16 @@ import patsy
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegressionResults
 
 from ..core import hypotheses
+from ..core.diagnostics import data_findings
 from ..core.findings import Finding, IdentificationWarning, NotApplicableError, warn
 from ..core.forecast import DRAWS, future_of, generator
 from ..core.hypotheses import Restriction
 from ..core.input.checks import check_count
 from ..core.results import RateResults
-from ..core.symptoms import data_findings
 from ..core.tables import interval
 from ..markov import chain
 from ..markov import point as pt
-from . import plots, rates, restrictions, stock, summary, symptoms
+from . import diagnostics, inherited, plots, rates, restrictions, summary
 from .covariance import Information, project
 from .forecast import RegimeForecast, continue_history, forecast
 from .likelihood import Evaluation
@@ -193,7 +193,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     @cached_property
     def smoother_results(self) -> Any:
         """Statsmodels' ``KimSmootherResults``, filled by our recursions."""
-        return stock.raw_results(self.model, self._evaluation)
+        return inherited.raw_results(self.model, self._evaluation)
 
     @property
     def filter_results(self) -> Any:
@@ -437,11 +437,11 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     # What the user reads
 
     def _alarms(self) -> list[Finding]:
-        return symptoms.alarms(self)
+        return diagnostics.alarms(self)
 
     def _find(self) -> list[Finding]:
         about_data = data_findings(self.model.history, self.model.equation.private)
-        return symptoms.not_converged(self) + self._alarms() + symptoms.cautions(self) + about_data
+        return diagnostics.not_converged(self) + self._alarms() + diagnostics.cautions(self) + about_data
 
     def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
         return summary.facts(self, *super()._facts())

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.diagnostics import suspicious_data
 from ..core.extras import require
 from ..core.findings import DataWarning, warn_of
 from ..core.forecast import generator
 from ..core.input.checks import check_count, check_probability
-from ..core.symptoms import suspicious_data
 from ..core.tables import with_notes
 from ..markov import chain
 from ..markov import point as pt
-from . import symptoms
+from . import diagnostics
 from .base import RegimeModel
 from .likelihood import Series
 from .problem import Problem, RegimeSpec
@@ -132,7 +132,7 @@ def select_regimes(
     else:
         selected = int(table["bic"].idxmin())
         notes = [f"BIC chooses {selected}. No bootstrap test was run."]
-    notes += [str(finding) for finding in symptoms.growing_errors(fits[selected - 1])]
+    notes += [str(finding) for finding in diagnostics.growing_errors(fits[selected - 1])]
     table = with_notes(table, notes)
     table.attrs["selected"] = selected
     return table

@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from ..core import compat, hypotheses
+from ..core.diagnostics import suspicious_data
 from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
 from ..core.history import History
 from ..core.hypotheses import Restriction
@@ -16,7 +17,6 @@ from ..core.input import intake
 from ..core.input.checks import by_name, check_choice, check_count, check_positive, is_pandas
 from ..core.input.dates import as_dates
 from ..core.model import RateModel
-from ..core.symptoms import suspicious_data
 from . import anchors, build, diagnostics, extension, kalman, search, uncertainty
 from .coordinates import Coordinates, PaperCoordinates, PriorCoordinates
 from .paths import draw_states

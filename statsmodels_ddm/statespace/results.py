@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
+from ..core.diagnostics import data_findings
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction
 from ..core.results import RateResults, RateResultsWrapper
 from ..core.summary import number, percent
-from ..core.symptoms import data_findings
 from ..core.tables import INTERVAL, interval, linear_interval, with_notes
 from . import anchors, diagnostics, extension, plots, restrictions
 from .build import peer_factor

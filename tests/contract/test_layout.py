@@ -9,16 +9,21 @@ import statsmodels_ddm as ddm
 PACKAGE = Path(ddm.__file__).parent
 DOCS = Path(__file__).parents[2] / "docs"
 ESTIMATORS = {"linear", "regime", "statespace", "panel"}
+SHARED = {"core", "markov", "posterior"}
 MAY_IMPORT = {
     "core": set(),
     "data": {"core"},
+    "markov": {"core"},
+    "posterior": {"core", "markov"},
     "linear": {"core"},
-    "statespace": {"core"},
-    "regime": {"core", "linear"},
+    "statespace": {*SHARED, "linear"},
+    "regime": {*SHARED, "linear"},
     "panel": {"core", "linear"},
-    "simulate": {"core", *ESTIMATORS},
-    "capital": {"core", "data", "simulate", *ESTIMATORS},
-    "cli": {"core", "data", "capital", "datasets", "_version", *ESTIMATORS},
+    "simulate": {*SHARED, *ESTIMATORS},
+    "batch": {"core", "simulate"},
+    "capital": {"core", "data", "batch", "linear"},
+    "reporting": {"core", "data", "batch", "capital", "_version", *ESTIMATORS},
+    "cli": {"core", "data", "batch", "capital", "reporting", "datasets", "_version", *ESTIMATORS},
 }
 
 
