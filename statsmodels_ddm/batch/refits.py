@@ -24,7 +24,8 @@ from ..core.input.checks import check_columns, check_probability
 from ..core.input.dates import is_dated, name_label, name_labels
 from ..core.input.formulas import Formula
 from ..core.model import RateModel
-from ..core.tables import INTERVAL, with_unit
+from ..core.rates import Unit, own_unit, with_unit
+from ..core.tables import INTERVAL
 from ..core.terms import FormulaError
 
 _COLUMNS = [*INTERVAL, "nobs", "llf", "findings", "warning", "error"]
@@ -41,7 +42,7 @@ class Outcome(NamedTuple):
     warnings: tuple[Warning, ...] = ()
     error: str | None = None
     results: Any = None
-    periods_per_year: float | None = None
+    unit: Unit | None = None
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,8 @@ class Job:
             rates = results.long_run_return(alpha=self.alpha, annualize=self.annualize)
             codes = ", ".join(dict.fromkeys(finding.code for finding in results.findings))
         numbers = (*rates.to_numpy(), int(results.nobs), float(results.llf))
-        count = 1 if self.annualize else model.periods_per_year
-        return Outcome(numbers, codes, tuple(held), None, results if self.keep_results else None, count)
+        unit = own_unit(rates)
+        return Outcome(numbers, codes, tuple(held), None, results if self.keep_results else None, unit)
 
     def attempt(self, data: pd.DataFrame) -> Outcome:
         """Fit one slice, or say why it cannot be fitted."""
@@ -241,7 +242,8 @@ def run(
         raise ValueError(f"Every {unit} fails in the same way: {message}")
     _warn_once(outcomes, labels, unit)
     rows = [(*each.numbers, each.findings, " ".join(map(str, each.warnings)) or None, each.error) for each in outcomes]
-    table = with_unit(pd.DataFrame(rows, labels, _COLUMNS), [each.periods_per_year for each in outcomes])
+    unknown = Unit(None, job.annualize, job.alpha)
+    table = with_unit(pd.DataFrame(rows, labels, _COLUMNS), [each.unit or unknown for each in outcomes])
     if job.keep_results:
         table["results"] = np.fromiter((outcome.results for outcome in outcomes), object, len(outcomes))
     return table

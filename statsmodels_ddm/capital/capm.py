@@ -11,7 +11,8 @@ from ..core.input import intake
 from ..core.input.checks import as_numbers, check_labels, is_pandas, one_column
 from ..core.input.dates import as_dates, infer_periods_per_year, is_calendar, name_labels, period_ends
 from ..core.least_squares import CollinearError, solve
-from ..core.tables import annualized, interval, rate_table, with_notes
+from ..core.rates import Unit, annualized, rate_table
+from ..core.tables import interval, with_notes
 from ..data.periods import closing_dates
 from .rates import check_fractions
 
@@ -94,7 +95,7 @@ def capm(
         f"Beta is {beta:.2f} (standard error {np.sqrt(beta_variance):.2f}). The premium is {premium:.2%} a period "
         f"({source}), over a risk-free rate of {base:.2%}."
     )
-    result = with_notes(rate_table(limits, count, annualize), [note])
+    result = with_notes(rate_table(limits, Unit(count, annualize, alpha)), [note])
     figures = {"beta": beta, "beta_se": np.sqrt(beta_variance), "premium": premium, "risk_free": base}
     result.attrs.update({name: float(value) for name, value in figures.items()}, nobs=nobs)
     return result

@@ -8,7 +8,8 @@ import pandas as pd
 from ..core.forecast import future_values
 from ..core.input.checks import check_probability, is_pandas
 from ..core.input.dates import as_dates, infer_periods_per_year
-from ..core.tables import INTERVAL, unit_of, with_notes
+from ..core.rates import Unit, read_unit
+from ..core.tables import INTERVAL, with_notes
 from .rates import Rate, as_rate, check_fractions, is_interval
 
 
@@ -58,11 +59,11 @@ def present_value(
     dividends, notes = future_values(dividends, "dividends", steps), []
     if isinstance(rate, pd.DataFrame) and set(INTERVAL) <= set(rate.columns):
         limits = np.array([future_values(rate[column], "rate", steps) for column in INTERVAL])
-        given = Rate(limits, unit_of(rate, limits[0]))
+        given = Rate(limits, (read_unit(rate, limits).unit or Unit()).count)
         notes.append("The limits put every period's rate at its limit together, which errs on the wide side.")
     elif isinstance(rate, list | tuple | np.ndarray | pd.Series) and not is_interval(rate):
         path = future_values(rate, "rate", steps)
-        given = Rate(path[None], unit_of(rate, path))
+        given = Rate(path[None], (read_unit(rate, path[None]).unit or Unit()).count)
     else:
         given = as_rate(rate, "rate", alpha)
     if annualize and given.periods_per_year not in (None, 1) and np.ptp(given.limits[0]) > 0:

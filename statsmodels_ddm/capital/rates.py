@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.rates import Unit, annualized, read_unit
 from ..core.results import StoredWrapper
-from ..core.tables import INTERVAL, annualized, unit_of
+from ..core.tables import INTERVAL
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def as_rate(value: Any, name: str, alpha: float) -> Rate:
         limits = value[INTERVAL].to_numpy(dtype=float)
         if not limits[1] <= limits[0] <= limits[2]:
             raise ValueError(f"{name} must have lower <= estimate <= upper, not {value[INTERVAL].to_dict()}.")
-        return Rate(limits, unit_of(value, limits[0]))
+        return Rate(limits, (read_unit(value, limits[:, None]).unit or Unit()).count)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(
             f"{name} must be the result of a fit, a number, or a series with estimate, lower and upper, not "

@@ -8,7 +8,8 @@ import pandas as pd
 from ..core.findings import DataWarning, warn
 from ..core.input.checks import check_positive, check_probability
 from ..core.input.dates import is_calendar, period_ends
-from ..core.tables import annualized, rate_table, with_notes
+from ..core.rates import Unit, annualized, rate_table
+from ..core.tables import with_notes
 from ..linear.estimates import Estimates
 from .rates import Rate, as_rate
 
@@ -91,7 +92,7 @@ def wacc(
     a, b = first - first[0], second - second[0]
     reach = np.sqrt(np.maximum(a**2 + b**2 + 2 * correlation * a * b, 0))
     limits = first[0] + second[0] + reach * [0, -1, 1]
-    result = with_notes(rate_table(limits, count, annualize), notes)
+    result = with_notes(rate_table(limits, Unit(count, annualize, alpha)), notes)
     result.attrs.update(correlation=float(correlation), equity_weight=float(share))
     return result
 

@@ -10,7 +10,7 @@ import numpy as np
 from .findings import Finding
 from .history import History
 from .input.dates import name_label, name_labels
-from .tables import per_period
+from .rates import per_period
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 _DEBT = re.compile("debt|loan|bond|liabilit", re.IGNORECASE)

@@ -133,7 +133,7 @@ def one_period_inputs(
         given = [values for values in (exog, previous) if is_pandas(values)]
         if exog is None and not design.is_constant:
             raise ValueError(f"The rate depends on {design.names}. Give their values as exog=.")
-        covariates = np.ones((np.size(previous), 1)) if exog is None else design.build(exog, model._past)[0]
+        covariates = np.ones((np.size(previous), 1)) if exog is None else design.build(exog, model.past)[0]
         labels, labelled = given[0].index if given else pd.RangeIndex(len(covariates)), bool(given)
 
     def column(values: Any, name: str) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What every model shares: formulas, storage, and life without its data."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -45,8 +46,8 @@ def _beside(values: Any, name: str, data: pd.DataFrame) -> Any:
     return align(values, name, as_dates(data.index), "data").array
 
 
-class RateModel(Removable):
-    """Mixed in before a statsmodels model.
+class RateModel(Removable, ABC):
+    """What all models share. Mixed in before a statsmodels model.
 
     A subclass's constructor takes ``(level, dividend, exog, *, options)``, passes them to
     `core.input.intake.from_arrays`, and sets `history` and `_options`. ``cls(history, **_options)`` must rebuild it.
@@ -56,6 +57,8 @@ class RateModel(Removable):
     _kept: ClassVar[tuple[str, ...]] = ()
     # Options that `from_formula` accepts as the name of a column.
     _column_options: ClassVar[tuple[str, ...]] = ()
+
+    is_one_company: ClassVar[bool] = True
 
     history: History
     data: Any
@@ -116,6 +119,15 @@ class RateModel(Removable):
         history = intake.from_formula(parsed, data, dividend, missing=missing, periods_per_year=periods_per_year)
         return cls(history, **options)  # type: ignore[call-arg]
 
+    @property
+    @abstractmethod
+    def is_private(self) -> bool:
+        """Whether the history is of book values, not of prices."""
+
+    @abstractmethod
+    def fit(self) -> Any:
+        """Estimate the model, and return `core.results.deliver` of its results."""
+
     @cached_property
     def sample(self) -> Sample:
         """The names, dates and mean covariates of the history."""
@@ -133,11 +145,11 @@ class RateModel(Removable):
         return self.sample.periods_per_year
 
     @property
-    def _past(self) -> pd.DataFrame | None:
+    def past(self) -> pd.DataFrame | None:
         """The columns that the formula's lags read, while there is a single history."""
         return None if self._data_removed else getattr(self.history, "past", None)
 
-    def _without_data(self) -> Self:
+    def without_data(self) -> Self:
         """A copy that holds no data. Other results of this model keep theirs."""
         return self._from_state(self._outline())
 

@@ -1,31 +1,40 @@
 """What every results class shares: rates, tests, findings, the summary, and storage."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from . import compat, hypotheses, plotting
-from .diagnostics import rate_findings
-from .findings import Finding, NotApplicableError
+from .diagnostics import rate_findings, suspicious_data
+from .findings import DataWarning, Finding, IdentificationWarning, NotApplicableError, warn_of
 from .hypotheses import Restriction
 from .input.checks import check_probability
-from .model import Removable
+from .model import RateModel, Removable
+from .rates import Unit, annualized, rate_table
 from .storage import Stored
 from .summary import RateSummary, facts_table, limit_headers, number, percent, text_table
-from .tables import annualized, linear_interval, rate_table, with_notes
+from .tables import linear_interval, with_notes
+from .types import ArrayLike, Covariates, Hypothesis, Table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class RateResults(Removable):
-    """Mixed in before a statsmodels results class.
+class RateResults(Removable, ABC):
+    """What all results share. Mixed in before a statsmodels results class.
 
-    A subclass sets `_title`, `llf`, `nobs` and `k_params`, and defines `_recipe`, `_find` and `_tests`. The
-    rate is taken to be linear in the first parameters; a subclass where it is not overrides `_rates`.
+    A subclass sets `_title`, `llf`, `nobs` and `k_params`, and defines the abstract methods. It may override:
+
+    - `_rates` and `_rates_by_date`, if the rate is not linear in the first parameters, and `_arithmetic_rates`, if it
+      is compound;
+    - `_data_warnings`, `_identification_warnings` and `_convergence_warnings`, the findings that `deliver` warns of;
+    - `_wrapped`, `_kept`, and the parts of the summary: `_facts`, `_tables`, `_headline_rows` and `_notes`.
     """
 
     _title: ClassVar[str]
@@ -42,19 +51,35 @@ class RateResults(Removable):
     df_resid: float
     use_t: bool
 
+    @abstractmethod
     def _recipe(self) -> dict[str, Any]:
         """Plain keyword arguments from which ``cls(model, **recipe)`` rebuilds these results."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _find(self) -> list[Finding]:
-        """The findings of this estimator."""
-        raise NotImplementedError
+        """The findings of this estimator, those that it warns of included."""
 
+    @abstractmethod
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
         """The table of the four tests, made by `hypotheses.tests_table`."""
-        raise NotImplementedError
 
-    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+    def _data_warnings(self) -> list[Finding]:
+        """The findings for which the fit gives a `DataWarning`."""
+        return suspicious_data(self.model.history, self.model.is_private)
+
+    def _identification_warnings(self) -> list[Finding]:
+        """The findings for which the fit gives an `IdentificationWarning`."""
+        return []
+
+    def _convergence_warnings(self) -> list[Finding]:
+        """The findings for which the fit gives a ``ConvergenceWarning``."""
+        return []
+
+    def _wrapped(self) -> "StoredWrapper":
+        """The wrapper that labels these results."""
+        return RateResultsWrapper(self)
+
+    def initialize(self, model: RateModel, params: ArrayLike, **kwargs: Any) -> None:
         """The constructor's hook, as in statsmodels. Parameters are kept as an array, which the wrapper labels."""
         super().initialize(model, np.asarray(params), **kwargs)  # type: ignore[misc]
 
@@ -91,6 +116,10 @@ class RateResults(Removable):
         """The rate a period and its limits at each row of `covariates`, shape (rows, 3)."""
         return linear_interval(covariates, self.params, self.cov_params_default, alpha, self._df)
 
+    def _arithmetic_rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray | None:
+        """If `_rates` are compound, their arithmetic counterparts."""
+        return None
+
     def _rates_by_date(self, alpha: float) -> np.ndarray:
         return self._rates(self.model.history.covariates, alpha)
 
@@ -100,13 +129,23 @@ class RateResults(Removable):
     def _scaled(self, rates: np.ndarray, annualize: bool) -> np.ndarray:
         return annualized(rates, self.model.periods_per_year) if annualize else rates
 
-    def _rate_table(self, rates: np.ndarray, annualize: bool, index: pd.Index | None = None) -> Any:
-        return rate_table(rates, self.model.periods_per_year, annualize, index)
+    def _rate_table(
+        self,
+        rates: np.ndarray,
+        alpha: float,
+        annualize: bool,
+        index: pd.Index | None = None,
+        arithmetic: np.ndarray | None = None,
+    ) -> Table:
+        """Tabulate rates a period with their unit. See `rates.rate_table`."""
+        return rate_table(rates, Unit(self.model.periods_per_year, annualize, alpha, self._df), index, arithmetic)
 
     def _annual_by_default(self, annualize: bool | None) -> bool:
         return self.model.periods_per_year is not None if annualize is None else annualize
 
-    def required_return(self, exog: Any = None, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
+    def required_return(
+        self, exog: Covariates | None = None, alpha: float = 0.05, annualize: bool = False
+    ) -> pd.DataFrame:
         """The required rate of return by date, with its interval.
 
         Parameters
@@ -124,11 +163,12 @@ class RateResults(Removable):
             `estimate`, `lower` and `upper`, as fractions.
         """
         if exog is None:
-            rates, index = self._rates_by_date(alpha), self.model.history.index
+            covariates, index = self.model.history.covariates, self.model.history.index
+            rates = self._rates_by_date(alpha)
         else:
-            covariates, index = self.model.sample.design.build(exog, self.model._past)
+            covariates, index = self.model.sample.design.build(exog, self.model.past)
             rates = self._rates(covariates, alpha)
-        return self._rate_table(rates, annualize, index)
+        return self._rate_table(rates, alpha, annualize, index, self._arithmetic_rates(covariates, alpha))
 
     def long_run_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.Series:
         """The rate at the mean covariates, and at the ergodic probabilities of any regimes.
@@ -145,9 +185,25 @@ class RateResults(Removable):
         Series
             `estimate`, `lower` and `upper`, as fractions.
         """
-        return self._rate_table(self._long_run(alpha), annualize)
+        arithmetic = self._arithmetic_rates(self.model.sample.mean_covariates[None], alpha)
+        return self._rate_table(
+            self._long_run(alpha), alpha, annualize, None, None if arithmetic is None else arithmetic[0]
+        )
 
-    def hypothesis_tests(self, hypothesis: Any) -> pd.DataFrame:
+    def rate_influence(self) -> pd.Series:
+        """How far each period moves the long-run rate, up to a common factor.
+
+        `wacc` finds the correlation of two estimates from it.
+
+        Returns
+        -------
+        Series
+            By the date on which each period ends.
+        """
+        history = self.model.history
+        return pd.Series(history.returns - history.returns.mean(), history.index)
+
+    def hypothesis_tests(self, hypothesis: Hypothesis) -> pd.DataFrame:
         """Test linear restrictions with the F, likelihood-ratio, Wald and Lagrange-multiplier tests.
 
         Parameters
@@ -164,15 +220,15 @@ class RateResults(Removable):
         """
         return self._tests(hypotheses.parse(hypothesis, self._names))
 
-    def _one_test(self, test: str, hypothesis: Any) -> pd.Series:
+    def _one_test(self, test: str, hypothesis: Hypothesis) -> pd.Series:
         table = self.hypothesis_tests(hypothesis)
         return with_notes(pd.Series(table.loc[test]), table.attrs["notes"])
 
-    def lr_test(self, hypothesis: Any) -> pd.Series:
+    def lr_test(self, hypothesis: Hypothesis) -> pd.Series:
         """The likelihood-ratio row of `hypothesis_tests`: `statistic`, `df` and `pvalue`."""
         return self._one_test("LR", hypothesis)
 
-    def lm_test(self, hypothesis: Any) -> pd.Series:
+    def lm_test(self, hypothesis: Hypothesis) -> pd.Series:
         """The Lagrange-multiplier row of `hypothesis_tests`: `statistic`, `df` and `pvalue`."""
         return self._one_test("LM", hypothesis)
 
@@ -195,7 +251,9 @@ class RateResults(Removable):
             raise NotApplicableError(f"Pairwise tests need a categorical term of a formula, not {term_name!r}.")
         return super().t_test_pairwise(term_name, *args, **kwargs)  # type: ignore[misc]
 
-    def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
+    def plot_required_return(
+        self, alpha: float = 0.05, annualize: bool | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
         """Plot the rate by date with its band.
 
         Parameters
@@ -294,14 +352,14 @@ class RateResults(Removable):
         """
         if not self._data_removed:
             kept = self._kept_values()
-            model = self.model._without_data()
+            model = self.model.without_data()
             vars(self).clear()
             self._take(model, kept)
 
     def _kept_values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*self._kept, "use_t", "df_resid")}
 
-    def _take(self, model: Any, kept: dict[str, Any]) -> None:
+    def _take(self, model: RateModel, kept: dict[str, Any]) -> None:
         vars(self).update(kept, model=model, normalized_cov_params=None, _data_removed=True)
         self.use_t = kept["use_t"]
 
@@ -317,6 +375,14 @@ class RateResults(Removable):
         results = cls.__new__(cls)
         results._take(state["model"], state["kept"])
         return results
+
+
+def deliver(results: RateResults) -> Any:
+    """End a fit: warn of what its results found, and wrap them for the user."""
+    warn_of(results._data_warnings(), DataWarning)
+    warn_of(results._convergence_warnings(), ConvergenceWarning)
+    warn_of(results._identification_warnings(), IdentificationWarning)
+    return results._wrapped()
 
 
 class StoredWrapper(Stored):

@@ -6,17 +6,15 @@ Stored files name `restore` and the kinds, so neither may move or be renamed.
 """
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, Self
+import importlib
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-# MIGRATIONS[v] turns a (kind, state) of format v into one of format v + 1.
-MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], tuple[str, dict[str, Any]]]] = {}
 _KINDS: dict[str, type["Stored"]] = {}
 _TAG = "__form__"
 
@@ -27,6 +25,19 @@ class DataRemovedError(AttributeError, ValueError):
 
 class Stored:
     """Base of all that can be saved. A dataclass stores its fields; other classes define their state."""
+
+    # The keys of a state of format 1 that have another name now.
+    _renamed_since_1: ClassVar[dict[str, str]] = {}
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        """Bring a state of format 1 to format 2. A class whose state has gained keys adds them here."""
+        names = {old: new for base in cls.__mro__ for old, new in vars(base).get("_renamed_since_1", {}).items()}
+
+        def renamed(part: dict[str, Any]) -> dict[str, Any]:
+            return {names.get(key, key): value for key, value in part.items()}
+
+        return renamed(state) | {key: renamed(state[key]) for key in ("kept", "recipe") if key in state}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -46,16 +57,28 @@ class Stored:
         return restore, (FORMAT_VERSION, type(self).__name__ if own else type(self), _plain(self._state()))
 
 
-def restore(version: int, kind: Any, state: dict[str, Any]) -> Any:
+def restore(version: int, kind: str | type[Stored], state: dict[str, Any]) -> Any:
     """Rebuild a stored object. `kind` is the name of one of our classes, or a user's subclass."""
     if version > FORMAT_VERSION:
         raise ValueError(
             f"This result is stored in format {version}, and this release of statsmodels_ddm reads formats "
             f"up to {FORMAT_VERSION}. Upgrade the package."
         )
-    for step in range(version, FORMAT_VERSION):
-        kind, state = MIGRATIONS[step](kind, state)
-    return (_KINDS[kind] if isinstance(kind, str) else kind)._from_state(_revived(state))
+    stored_class, state = _class_named(kind) if isinstance(kind, str) else kind, _revived(state)
+    if version == 1:
+        state = stored_class._from_format_1(state)
+    return stored_class._from_state(state)
+
+
+def _class_named(kind: str) -> type[Stored]:
+    """The package imports its parts on first use, so a fresh process has yet to meet the class."""
+    if kind not in _KINDS:
+        package = importlib.import_module("statsmodels_ddm")
+        for name in package.__all__:
+            getattr(package, name)
+            if kind in _KINDS:
+                break
+    return _KINDS[kind]
 
 
 def _plain_index(index: pd.Index) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from ..core import hypotheses
 from ..core.findings import Finding, NotApplicableError
 from ..core.input.checks import check_count
 from ..core.least_squares import solve
+from ..core.rates import per_period
 from ..core.summary import limit_headers, number, text_table
-from ..core.tables import INTERVAL, interval, per_period
+from ..core.tables import INTERVAL, interval
 from . import comparison, diagnostics
 from .estimates import Estimates
 from .prior import Conjugate
@@ -217,7 +218,7 @@ class BayesResults(Estimates):
         )
 
     t_test = f_test = wald_test = wald_test_terms = t_test_pairwise = _not_frequentist
-    hypothesis_tests = lr_test = lm_test = _not_frequentist
+    hypothesis_tests = lr_test = lm_test = _tests = _not_frequentist
 
     def _find(self) -> list[Finding]:
         errors = [] if self.model.equation.fits_exactly else diagnostics.error_findings(self, None, "nonrobust")

@@ -10,8 +10,8 @@ from ..core.findings import Finding
 from ..core.history import History
 from ..core.input.dates import name_labels
 from ..core.least_squares import CollinearError, growing_errors_pvalue, solve, spaced
+from ..core.rates import annualized
 from ..core.summary import percent
-from ..core.tables import annualized
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
 from ..core import forecast
@@ -65,13 +66,13 @@ class Estimates(RateResults, LikelihoodModelResults):
         means = self.model.sample.mean_covariates
         return np.pad(means, (0, len(self.params) - len(means)))
 
-    def _alarms(self) -> list[Finding]:
-        """The findings for which the fit itself gives an ``IdentificationWarning``."""
-        return []
+    def rate_influence(self) -> pd.Series:
+        """How far each period moves the long-run rate, up to a common factor: its residual times its leverage."""
+        return pd.Series(self._rate_weights() * self.wresid, self.model.history.index)
 
     def _find(self) -> list[Finding]:
         model = self.model
-        return self._alarms() + data_findings(model.history, model._private)
+        return self._identification_warnings() + data_findings(model.history, model._private)
 
     def predict(self, exog: Any = None, previous: Any = None, dividend: Any = None) -> Any:
         """The expected price one period on; for a private company, the expected growth of book value.

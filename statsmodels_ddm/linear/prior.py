@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..core.equations import BOOK_TO_PRICE, Equation
 from ..core.input.checks import check_positive, check_probability, is_pandas
+from ..core.rates import per_period
 from ..core.storage import Stored
-from ..core.tables import critical_value, per_period
+from ..core.tables import critical_value
 
 # Beliefs carry the data's own estimate of σ, held with at most this many degrees of freedom.
 _MOST_DEGREES = 30

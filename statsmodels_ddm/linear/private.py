@@ -41,7 +41,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
     _title = "Private Company Results"
 
     def _find(self) -> list[Finding]:
-        if self.model._payout_weight is not None or self._alarms() or self._restriction is not None:
+        if self.model._payout_weight is not None or self._identification_warnings() or self._restriction is not None:
             return super()._find()
         message = (
             "The ratio comes from the books alone. Dividends and book growth both follow profits, so on real "
@@ -75,7 +75,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
             model = PrivateCompany(history, price_to_book=ratio)
             fit = type(self)(model, model._solve(None), None, self.cov_type, self.cov_kwds, self.use_t)
             rates.append(fit._long_run(alpha))
-        table = self._rate_table(np.array(rates), annualize, pd.Index(ratios, dtype=float, name="price_to_book"))
+        table = self._rate_table(np.array(rates), alpha, annualize, pd.Index(ratios, dtype=float, name="price_to_book"))
         return table.assign(value=table.index * history.last_level)
 
     def plot_sensitivity(

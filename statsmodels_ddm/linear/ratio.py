@@ -9,9 +9,10 @@ import pandas as pd
 from ..core.equations import NON_PAYER
 from ..core.findings import Finding, NotApplicableError
 from ..core.forecast import Forecast, value_forecast
-from ..core.input.checks import check_positive, check_probability
+from ..core.input.checks import check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, ratio_interval, with_notes
+from ..core.valuation import book_to_value, valuation
 from .estimates import Estimates
 
 WAY_OUT = (
@@ -77,18 +78,9 @@ class RatioEstimates(Estimates):
         ValueError
             If there is no ratio, or it is not positive.
         """
-        ratio = self.price_to_book(alpha)
-        if not 0 < ratio["estimate"] < np.inf:
-            raise ValueError(
-                f"The estimated price-to-book ratio is {ratio['estimate']:.3g}. A ratio that is not positive "
-                f"gives no value. {WAY_OUT}"
-            )
-        if book is None:
-            book = self.model.history.last_level
-        check_positive("book", book)
-        return with_notes(pd.Series(ratio.to_numpy() * book, INTERVAL), ratio.attrs["notes"])
+        return valuation(self.price_to_book(alpha), book_to_value(book, self.model), WAY_OUT)
 
-    def _alarms(self) -> list[Finding]:
+    def _identification_warnings(self) -> list[Finding]:
         if self.model._payout_weight is not None:
             return []
         estimate, lower, upper = self._book_to_price(0.05)

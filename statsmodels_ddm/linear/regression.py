@@ -7,15 +7,13 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from ..core import hypotheses
-from ..core.diagnostics import suspicious_data
 from ..core.equations import Equation
-from ..core.findings import DataWarning, IdentificationWarning, warn_of
 from ..core.forecast import one_period_inputs
 from ..core.hypotheses import Restriction
 from ..core.input.checks import by_name, check_choice
 from ..core.least_squares import COV_TYPES, concentrated_loglike, hac_options, solve
 from ..core.model import RateModel
-from ..core.results import RateResultsWrapper
+from ..core.results import RateResultsWrapper, deliver
 from .prior import Prior
 
 if TYPE_CHECKING:
@@ -39,6 +37,11 @@ class RegressionModel(RateModel, LikelihoodModel):
         self.data.ynames, self.data.xnames = history.name, list(equation.names)
         self.nobs = history.nobs
         self.df_resid = self.nobs - len(equation.names)
+
+    @property
+    def is_private(self) -> bool:
+        """Whether the history is of book values, not of prices."""
+        return self._private
 
     def _mean(self, params: np.ndarray) -> np.ndarray:
         """The expected `y` of the equation."""
@@ -175,7 +178,7 @@ class RegressionModel(RateModel, LikelihoodModel):
         cov_kwds = hac_options(cov_kwds or {}, self.nobs) if cov_type == "HAC" else {}
         use_t = cov_type == "nonrobust" if use_t is None else bool(use_t)
         params = self._solve(restriction).copy()
-        return self._delivered(self._results_class(self, params, restriction, cov_type, cov_kwds, use_t))
+        return deliver(self._results_class(self, params, restriction, cov_type, cov_kwds, use_t))
 
     def fit_bayes(self, prior: Prior | None = None) -> RateResultsWrapper:
         """Compute the posterior in closed form (eq49 to eq53).
@@ -192,9 +195,4 @@ class RegressionModel(RateModel, LikelihoodModel):
         """
         if prior is not None and not isinstance(prior, Prior):
             raise ValueError(f"prior must be a Prior, such as Prior.from_beliefs(...), not {prior!r}.")
-        return self._delivered(self._bayes_class(self, (prior or Prior())._conjugate(self.equation)))
-
-    def _delivered(self, results: Any) -> RateResultsWrapper:
-        warn_of(suspicious_data(self.history, self._private), DataWarning)
-        warn_of(results._alarms(), IdentificationWarning)
-        return RateResultsWrapper(results)
+        return deliver(self._bayes_class(self, (prior or Prior())._conjugate(self.equation)))

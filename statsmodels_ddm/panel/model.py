@@ -9,11 +9,11 @@ import pandas as pd
 from ..core import hypotheses
 from ..core.design import INTERCEPT
 from ..core.equations import Equation, listed_equation
-from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
+from ..core.findings import NotApplicableError
 from ..core.hypotheses import Restriction
 from ..core.least_squares import CollinearError, solve
 from ..core.model import formula_and_frame
-from ..core.results import RateResultsWrapper
+from ..core.results import RateResultsWrapper, deliver
 from ..linear.regression import RegressionModel
 from . import covariance, intake
 from .history import Panel, means
@@ -85,6 +85,8 @@ class PanelDDM(RegressionModel):
 
     _kept: ClassVar[tuple[str, ...]] = (*RegressionModel._kept, "n_firms", "n_dates")
     history: Panel
+
+    is_one_company = False
 
     def __init__(
         self,
@@ -236,9 +238,7 @@ class PanelDDM(RegressionModel):
         cov_kwds = covariance.checked_options(cov_type, cov_kwds, self.n_dates)
         params = self._solve(restriction).copy()
         results = PanelDDMResults(self, params, restriction, cov_type, cov_kwds, use_t is None or bool(use_t))
-        warn_of(self.history.suspicions, DataWarning)
-        warn_of(results._alarms(), IdentificationWarning)
-        return RateResultsWrapper(results)
+        return deliver(results)
 
     def fit_bayes(self, prior: Any = None) -> NoReturn:
         """Does not apply to a panel. Use the results' `firm_returns`."""

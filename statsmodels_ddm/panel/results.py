@@ -186,13 +186,13 @@ class PanelDDMResults(RegressionResults):
         if not shrink:
             if toward is not None:
                 raise ValueError("toward= is for shrink=True.")
-            return self._rate_table(self._own.limits(alpha), annualize, panel.firms).assign(weight=1.0)
+            return self._rate_table(self._own.limits(alpha), alpha, annualize, panel.firms).assign(weight=1.0)
         if self.model.variance != "proportional":
             raise NotApplicableError("Errors in dollars do not compare across firms. Use variance='proportional'.")
         self._check_noisy()
         fitted = None if self.model.firm_effects else self.normalized_cov_params
         shrunk = shrinkage.shrink(self._own, panel.groups(toward), fitted)
-        table = self._rate_table(shrunk.limits(alpha), annualize, panel.firms).assign(
+        table = self._rate_table(shrunk.limits(alpha), alpha, annualize, panel.firms).assign(
             weight=shrunk.weight, own=self._scaled(shrunk.own, annualize), target=self._scaled(shrunk.target, annualize)
         )
         note = f"The true rates spread about their targets by an estimated {percent(shrunk.spread)} a period."
@@ -229,7 +229,7 @@ class PanelDDMResults(RegressionResults):
         """Plot the average firm's rate at each date's mean covariates. The arguments are those of `DDM`'s plot."""
         panel, annual = self.model.history, self._annual_by_default(annualize)
         rates = self._rates(means(panel.date, panel.covariates, np.ones(panel.nobs)), alpha)
-        frame = self._rate_table(rates, annual, panel.calendar_labels)
+        frame = self._rate_table(rates, alpha, annual, panel.calendar_labels)
         return plotting.plot_rate(frame, "Required return of the average firm", annual, alpha, ax)
 
     def _for_one_firm(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -242,7 +242,10 @@ class PanelDDMResults(RegressionResults):
     def _effective_dates(self) -> np.ndarray:
         return diagnostics.effective_dates(self)
 
-    def _alarms(self) -> list[Finding]:
+    def _data_warnings(self) -> list[Finding]:
+        return self.model.history.suspicions
+
+    def _identification_warnings(self) -> list[Finding]:
         return diagnostics.few_dates(self, diagnostics.FAR_TOO_FEW)
 
     def _find(self) -> list[Finding]:

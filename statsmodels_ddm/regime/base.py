@@ -5,19 +5,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from ..core import hypotheses
-from ..core.diagnostics import suspicious_data
 from ..core.equations import Equation
-from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
+from ..core.findings import NotApplicableError
 from ..core.forecast import generator
 from ..core.hypotheses import Restriction
 from ..core.input.checks import by_name, check_choice, check_count
 from ..core.model import RateModel
+from ..core.results import deliver
 from ..markov import point as pt
-from . import diagnostics, inherited, restrictions
+from . import inherited, restrictions
 from .covariance import COV_TYPES
 from .layout import RegimeLayout
 from .likelihood import Evaluation, Series
@@ -274,7 +273,7 @@ class RegimeModel(RateModel, MarkovRegression):
         if search_reps is None and guess is not None:
             search_reps = 0
         results = self._search(None, _cov_type(cov_type, cov_kwds), search_reps, guess, maxiter, rng)
-        delivered = self._delivered(results)
+        delivered = deliver(results)
         return results.params if return_params else delivered
 
     def fit_constrained(
@@ -305,7 +304,7 @@ class RegimeModel(RateModel, MarkovRegression):
             raise NotApplicableError("Only coefficients can be restricted, not probabilities or variances.")
         restrictions.check_regular(restriction, self._layout)
         free = self._search(None, _cov_type(cov_type, None), search_reps, None, maxiter, rng)
-        return self._delivered(free._refit(restriction, search_reps, maxiter, rng))
+        return deliver(free._refit(restriction, search_reps, maxiter, rng))
 
     def _search(
         self,
@@ -327,11 +326,10 @@ class RegimeModel(RateModel, MarkovRegression):
         params = self._layout.to_params(best.point)
         return self._results_class(self, params, cov_type, restriction, best.floor, record | {"ordered": best.ordered})
 
-    def _delivered(self, results: "RegimeResults") -> Any:
-        warn_of(suspicious_data(self.history, self.equation.private), DataWarning)
-        warn_of(diagnostics.not_converged(results), ConvergenceWarning)
-        warn_of(results._alarms(), IdentificationWarning)
-        return inherited.RegimeResultsWrapper(results)
+    @property
+    def is_private(self) -> bool:
+        """Whether the history is of book values, not of prices."""
+        return "price_to_book" in self._options
 
     def _with(self, **options: Any) -> "RegimeModel":
         """The same data under other options."""

@@ -18,7 +18,7 @@ from ..core.forecast import (
     value_forecast,
 )
 from ..core.input.dates import future_labels
-from ..core.tables import rate_table
+from ..core.rates import Unit, rate_table
 from ..markov import chain
 from ..markov import point as pt
 from . import rates
@@ -44,7 +44,7 @@ class RegimeForecast(Forecast):
     def required_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
         """The expected rate in each period ahead. The interval is for the rate of the regime that comes."""
         table = rates.mixture_interval(self.regime_probabilities.to_numpy(), *self._rates, alpha)
-        return rate_table(table, self._periods_per_year, annualize, self.row_labels)
+        return rate_table(table, Unit(self._periods_per_year, annualize, alpha), self.row_labels)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the forecast and its interval, the expected rate a period, and the regimes' probabilities."""

@@ -8,9 +8,10 @@ import pandas as pd
 from ..core.equations import NON_PAYER, private_equation
 from ..core.findings import Finding, NotApplicableError
 from ..core.input import intake
-from ..core.input.checks import check_positive, check_probability
+from ..core.input.checks import check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, interval, ratio_interval, with_notes
+from ..core.valuation import book_to_value, valuation
 from ..markov import point as pt
 from .base import RegimeModel
 from .results import RegimeResults
@@ -78,15 +79,7 @@ class MarkovPrivateCompanyResults(RegimeResults):
         ValueError
             If no regime has a positive ratio.
         """
-        ratios = self.price_to_book(alpha)
-        usable = ratios["estimate"].between(0, np.inf, inclusive="neither").to_numpy()
-        if not usable.any():
-            raise ValueError(f"No regime's price-to-book ratio is positive, so there is no value. {_WAY_OUT}")
-        if book is None:
-            book = self.model.history.last_level
-        check_positive("book", book)
-        values = np.where(usable[:, None], ratios.to_numpy() * book, np.nan)
-        return with_notes(pd.DataFrame(values, self._regimes, INTERVAL), ratios.attrs["notes"])
+        return valuation(self.price_to_book(alpha), book_to_value(book, self.model), _WAY_OUT)
 
     def _ratio_alarms(self) -> list[Finding]:
         if self.model._payout_weight is not None:
@@ -102,8 +95,8 @@ class MarkovPrivateCompanyResults(RegimeResults):
                 found.append(Finding(code, f"book_to_price in {seen} {verdict}. {_WAY_OUT}"))
         return found
 
-    def _alarms(self) -> list[Finding]:
-        return super()._alarms() + self._ratio_alarms()
+    def _identification_warnings(self) -> list[Finding]:
+        return super()._identification_warnings() + self._ratio_alarms()
 
     def _find(self) -> list[Finding]:
         found, weight = super()._find(), self.model._payout_weight

@@ -264,7 +264,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
             By regime: `estimate`, `lower` and `upper`. See the finding ``uncertain_regimes``.
         """
         table = interval(*self._regime_rates(self.model.sample.mean_covariates[None]), alpha)[0]
-        return self._rate_table(table, annualize, self._regimes)
+        return self._rate_table(table, alpha, annualize, self._regimes)
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
         """At new covariates nothing is known of the regime, so it has its ergodic probabilities."""
@@ -303,7 +303,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         history = self.model.history
         weights = self._probabilities(probabilities)
         table = rates.mixture_interval(weights, *self._regime_rates(history.covariates), alpha)
-        return self._rate_table(table, annualize, history.index)
+        return self._rate_table(table, alpha, annualize, history.index)
 
     # Tests
 
@@ -436,12 +436,20 @@ class RegimeResults(RateResults, MarkovRegressionResults):
 
     # What the user reads
 
-    def _alarms(self) -> list[Finding]:
+    def _wrapped(self) -> inherited.RegimeResultsWrapper:
+        return inherited.RegimeResultsWrapper(self)
+
+    def _convergence_warnings(self) -> list[Finding]:
+        return diagnostics.not_converged(self)
+
+    def _identification_warnings(self) -> list[Finding]:
         return diagnostics.alarms(self)
 
     def _find(self) -> list[Finding]:
         about_data = data_findings(self.model.history, self.model.equation.private)
-        return diagnostics.not_converged(self) + self._alarms() + diagnostics.cautions(self) + about_data
+        return (
+            diagnostics.not_converged(self) + self._identification_warnings() + diagnostics.cautions(self) + about_data
+        )
 
     def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
         return summary.facts(self, *super()._facts())

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..capital.rates import expected_return
+from ..core.contracts import expected_return
 from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
 from ..core.input import intake
 from ..core.input.checks import check_columns, check_count, check_probability
 from ..core.model import formula_and_frame
-from ..core.tables import INTERVAL, annualized
+from ..core.rates import annualized
+from ..core.tables import INTERVAL
 from ..data.history import read_history
 from ..linear.prior import Prior
 from . import methods as menu

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.findings import Finding
-from ..core.tables import INTERVAL, with_unit
+from ..core.rates import Unit, with_unit
+from ..core.tables import INTERVAL
 from . import page, text
 
 FORMAT_VERSION = 1
@@ -37,7 +38,7 @@ class Report:
     def recommended(self) -> pd.Series:
         """The recommended annual rate: `estimate`, `lower` and `upper`."""
         rates = [self._content["recommended"][key] for key in INTERVAL]
-        return with_unit(pd.Series(rates, INTERVAL, name=self.method), 1)
+        return with_unit(pd.Series(rates, INTERVAL, name=self.method), Unit(1, True, self._content["alpha"]))
 
     @property
     def method(self) -> str:
@@ -53,7 +54,7 @@ class Report:
     def table(self) -> pd.DataFrame:
         """Every method's annual `estimate`, `lower` and `upper`, its `findings`, and its `error` if it failed."""
         table = pd.DataFrame(self._content["methods"]).set_index("method")
-        return with_unit(table.assign(findings=table["findings"].map(",".join)), 1)
+        return with_unit(table.assign(findings=table["findings"].map(",".join)), Unit(1, True, self._content["alpha"]))
 
     @property
     def findings(self) -> list[Finding]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.findings import Finding
 from ..core.input.dates import name_labels
+from ..core.rates import annualized
 from ..core.summary import percent
-from ..core.tables import annualized
 
 NO_LEVEL = (
     "A company that pays no dividends reveals only changes in its price-to-book ratio, so the ratio is given "

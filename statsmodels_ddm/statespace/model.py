@@ -5,18 +5,17 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from ..core import compat, hypotheses
-from ..core.diagnostics import suspicious_data
-from ..core.findings import DataWarning, IdentificationWarning, NotApplicableError, warn_of
+from ..core.findings import NotApplicableError
 from ..core.history import History
 from ..core.hypotheses import Restriction
 from ..core.input import intake
 from ..core.input.checks import by_name, check_choice, check_count, check_positive, is_pandas
 from ..core.input.dates import as_dates
 from ..core.model import RateModel
+from ..core.results import deliver
 from . import anchors, build, diagnostics, extension, kalman, search, uncertainty
 from .coordinates import Coordinates, PaperCoordinates, PriorCoordinates
 from .paths import draw_states
@@ -469,10 +468,9 @@ class StateSpacePrivateCompany(RateModel, MLEModel):
             origin, exact = restriction.solutions[0], restriction.fixed
             params[exact], spread[exact] = origin[exact], 0.0
         results = StateSpaceResults(self, params, spread=spread, restriction=restriction, retvals=retvals)
-        return self._delivered(results)
+        return deliver(results)
 
-    def _delivered(self, results: StateSpaceResults) -> StateSpaceResultsWrapper:
-        warn_of(suspicious_data(self.history, True) + diagnostics.suspicious_marks(self), DataWarning)
-        warn_of(diagnostics.alarms(results), IdentificationWarning)
-        warn_of(diagnostics.not_converged(results), ConvergenceWarning)
-        return StateSpaceResultsWrapper(results)
+    @property
+    def is_private(self) -> bool:
+        """Whether the history is of book values, not of prices."""
+        return True

@@ -10,9 +10,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from ..core.diagnostics import data_findings
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction
-from ..core.results import RateResults, RateResultsWrapper
+from ..core.results import RateResults, RateResultsWrapper, deliver
 from ..core.summary import number, percent
 from ..core.tables import INTERVAL, interval, linear_interval, with_notes
+from ..core.valuation import valuation
 from . import anchors, diagnostics, extension, plots, restrictions
 from .build import peer_factor
 from .forecast import StateSpaceForecast, forecast
@@ -115,6 +116,18 @@ class StateSpaceResults(BookEquationResults):
         touched = r_matrix is not None and np.asarray(r_matrix)[..., np.isin(self._names, self.on_boundary)].any()
         return cov * np.nan if touched else cov
 
+    def _wrapped(self) -> "StateSpaceResultsWrapper":
+        return StateSpaceResultsWrapper(self)
+
+    def _data_warnings(self) -> list[Finding]:
+        return super()._data_warnings() + diagnostics.suspicious_marks(self.model)
+
+    def _identification_warnings(self) -> list[Finding]:
+        return diagnostics.alarms(self)
+
+    def _convergence_warnings(self) -> list[Finding]:
+        return diagnostics.not_converged(self)
+
     def _find(self) -> list[Finding]:
         return diagnostics.findings(self) + data_findings(self.model.history, True)
 
@@ -128,6 +141,9 @@ class StateSpaceResults(BookEquationResults):
         weights[:, self._variances] = arithmetic / 2
         with np.errstate(over="ignore"):
             return np.expm1(linear_interval(weights, self.params, self.cov_params_default, alpha))
+
+    def _arithmetic_rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray | None:
+        return self._rates(covariates, alpha, arithmetic=True) if self.model.form == "log" else None
 
     def _labelled_rate(self, table: Any) -> Any:
         return with_notes(table, [_COMPOUND] * (self.model.form == "log"))
@@ -161,7 +177,7 @@ class StateSpaceResults(BookEquationResults):
         In the log form it is ``exp(c'k + sigma2_u / 2) - 1``. In the level form the two are the same.
         """
         rates = self._rates(self.model.sample.mean_covariates[None], alpha, arithmetic=True)[0]
-        return self._rate_table(rates, annualize)
+        return self._rate_table(rates, alpha, annualize)
 
     def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
         """Plot `required_return` with its band on `ax`; by default a year's rate, where a year is known."""
@@ -244,8 +260,7 @@ class StateSpaceResults(BookEquationResults):
         ratios = self.price_to_book(alpha, filtered=filtered, parameter_uncertainty=parameter_uncertainty)
         if refusal := self.model._no_value(ratios["estimate"].to_numpy()):
             raise NotApplicableError(refusal)
-        values = ratios.to_numpy() * self.model.history.level[1:, None]
-        return with_notes(pd.DataFrame(values, ratios.index, INTERVAL), ratios.attrs["notes"])
+        return valuation(ratios, self.model.history.level[1:], "Give marks or price_to_book=.")
 
     def plot_price_to_book(self, alpha: float = 0.05, *, filtered: bool = False, ax: Any = None) -> "Figure":
         """Plot `price_to_book` with its band, and the marks.
@@ -314,7 +329,7 @@ class StateSpaceResults(BookEquationResults):
                 "fit_kwargs was given. Pass refit=True."
             )
         recipe: dict[str, Any] = self._recipe() | {"retvals": None}
-        return model._delivered(StateSpaceResults(model, **recipe))
+        return deliver(StateSpaceResults(model, **recipe))
 
     def apply(
         self,

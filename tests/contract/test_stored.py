@@ -10,7 +10,7 @@ from statsmodels.iolib.smpickle import load_pickle
 import statsmodels_ddm as ddm
 from statsmodels_ddm.core import storage
 
-FOLDERS = [STORED / f"format-{version}" for version in range(1, storage.FORMAT_VERSION + 1)]
+FOLDERS = sorted(STORED.glob("format-*"))
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

@@ -28,10 +28,12 @@ def check_positive(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a positive number, not {value!r}.")
 
 
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    """Refuse a `value` that is not a whole number of at least `least`."""
+def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
+    """Refuse a `value` that is not a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and int(value) > most:
+        raise ValueError(f"{name} is {int(value):,}, and the limit is {most:,}.")
 
 
 def check_columns(data: pd.DataFrame, **options: Any) -> None:
