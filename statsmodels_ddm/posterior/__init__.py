@@ -1,0 +1,1 @@
+"""Draws from a posterior as results: chains, their convergence, and what users ask of them."""
