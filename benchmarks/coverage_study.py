@@ -1,6 +1,7 @@
-"""The coverage of every interval and the size of every test. Prints the tables of docs/coverage.md.
+"""The coverage and width of every interval, and the size of every test. Writes the files of benchmarks/coverage.
 
-Name modules to run only those, as in ``python benchmarks/coverage_study.py linear``.
+Name modules to run only those, as in ``python benchmarks/coverage_study.py linear``. Rows that were run replace those
+of the module's file, and its other rows stay.
 """
 
 import argparse
@@ -17,6 +18,8 @@ from shocks import KINDS
 import statsmodels_ddm as ddm
 
 SEED, LENGTHS = 20220620, (40, 126)
+FOLDER = Path(__file__).parent / "coverage"
+KEYS = ["model", "what", "measure", "kind", "nobs"]
 
 
 def cell(name, nobs, kind, replications):
@@ -26,23 +29,36 @@ def cell(name, nobs, kind, replications):
         warnings.simplefilter("ignore", ddm.DataWarning)
         warnings.simplefilter("ignore", ddm.IdentificationWarning)
         trials = [module.trial(nobs, kind, rng) for _ in range(replications or module.REPLICATIONS)]
-    return [(*key, kind, nobs, float(value)) for trial in trials for key, value in trial.items()]
+    return [
+        (*key, kind, nobs, float(bool(value)), getattr(value, "width", np.nan))
+        for trial in trials
+        for key, value in trial.items()
+    ]
 
 
-def tables(outcomes):
-    for model, rows in outcomes.groupby("model", sort=False):
-        kinds = [kind for kind in KINDS if kind in set(rows["kind"])]
-        print(f"\n### {model}\n\n| | {' | '.join(kinds)} | Error |\n|---|{'--:|' * (len(kinds) + 1)}")
-        for (what, measure), row in rows.sort_values("measure", kind="stable").groupby(["what", "measure"], sort=False):
-            cells = row.groupby(["kind", "nobs"])["outcome"].agg(["mean", "sem"]) * 100
-            figures = [
-                " / ".join(
-                    f"{cells['mean'][kind, nobs]:.1f}" if (kind, nobs) in cells.index else "-" for nobs in LENGTHS
-                )
-                for kind in kinds
-            ]
-            label = f"{what}: size" if measure == "size" else what
-            print(f"| {label} | {' | '.join(figures)} | {cells['sem'].max():.1f} |")
+def summarised(outcomes):
+    """A row for each cell: the percentage, its Monte Carlo error, the median width, and the histories scored."""
+    cells = pd.DataFrame(outcomes, columns=[*KEYS, "outcome", "width"]).groupby(KEYS, sort=False)
+    return pd.DataFrame(
+        {
+            "percent": (100 * cells["outcome"].mean()).round(1),
+            "error": (100 * cells["outcome"].sem()).round(1),
+            "width": cells["width"].median().map(lambda width: float(f"{width:.3g}")),
+            "histories": cells.size(),
+        }
+    )
+
+
+def merge(rows, path):
+    if path.exists():
+        earlier = pd.read_csv(path, index_col=KEYS, dtype={"histories": "Int64"})
+        rows = pd.concat([earlier[~earlier.index.isin(rows.index)], rows])
+    rows.sort_index().to_csv(path)
+
+
+def show(rows):
+    for column in ("percent", "width"):
+        print(f"\n{column}\n{rows[column].dropna().unstack(['kind', 'nobs']).to_string(na_rep='-')}")
 
 
 if __name__ == "__main__":
@@ -50,9 +66,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("modules", nargs="*", default=known, help=f"some of {known}")
     parser.add_argument("--replications", type=int, help="in place of each module's own number")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, help="the kinds of error to run")
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--no-save", action="store_true", help="print the figures, and leave the files alone")
     options = parser.parse_args()
     for name in options.modules:
-        jobs = [delayed(cell)(name, nobs, kind, options.replications) for kind in KINDS for nobs in LENGTHS]
-        rows = [row for part in Parallel(options.jobs)(jobs) for row in part]
-        tables(pd.DataFrame(rows, columns=["model", "what", "measure", "kind", "nobs", "outcome"]))
+        jobs = [delayed(cell)(name, nobs, kind, options.replications) for kind in options.kinds for nobs in LENGTHS]
+        rows = summarised([row for part in Parallel(options.jobs)(jobs) for row in part])
+        if not options.no_save:
+            merge(rows, FOLDER / f"{name}.csv")
+        show(rows)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from measures import forecasts_hold, holds
+from measures import forecasts_hold, scored
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -62,7 +62,7 @@ def listed_trial(variance, whole, rng):
     wider = ddm.DDM(data["price"], data["dividend"], rng.standard_normal(len(data)), variance=variance)
     hypothesis = {"Intercept": RATE, "x1": 0}
     return (
-        {(name, what, "coverage"): holds(figure, RATE) for what, figure in intervals.items()}
+        {(name, what, "coverage"): scored(figure, RATE) for what, figure in intervals.items()}
         | forecasts(name, fit, fixed_dividends(whole))
         | tests(name, wider.fit(), hypothesis)
         | tests(name, wider.fit("HC3"), hypothesis, ", HC3")
@@ -94,7 +94,7 @@ def private_trial(nobs, kind, rng):
         "ratio, prior on the ratio": (posterior.price_to_book(), RATIO),
     }
     return (
-        {(name, what, "coverage"): holds(*pair) for what, pair in intervals.items()}
+        {(name, what, "coverage"): scored(*pair) for what, pair in intervals.items()}
         | forecasts(name, fit, whole.iloc[-AHEAD:])
         | tests(name, fit, {"Intercept": RATE, "book_to_price": 1 / RATIO})
     )
@@ -113,7 +113,7 @@ def capital_trial(nobs, kind, rng):
     }
     if equity.params.iloc[0] > 0:
         intervals["present_value"] = (ddm.present_value(1.0, equity, growth=0.0), 1 / RATE)
-    return {("Cost of capital", what, "coverage"): holds(*pair) for what, pair in intervals.items()}
+    return {("Cost of capital", what, "coverage"): scored(*pair) for what, pair in intervals.items()}
 
 
 def trial(nobs, kind, rng):
@@ -122,6 +122,6 @@ def trial(nobs, kind, rng):
     drawn.attrs["scaled"] = kind != "own"
     scaled.attrs["scaled"] = True
     recommended = ddm.report(drawn.iloc[:-AHEAD]).recommended
-    found = {("report", "recommended rate, listed", "coverage"): holds(recommended, (1 + RATE) ** 4 - 1)}
+    found = {("report", "recommended rate, listed", "coverage"): scored(recommended, (1 + RATE) ** 4 - 1)}
     found |= listed_trial("constant", drawn, rng) | listed_trial("proportional", scaled, rng)
     return found if kind == "proportional" else found | private_trial(nobs, kind, rng) | capital_trial(nobs, kind, rng)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from measures import holds
+from measures import scored
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -49,19 +49,19 @@ def trial(nobs, kind, rng):
     model = model_of("price ~ size + inflation", long_frame(RATE + noise, entries, **columns))
     for cov_type in ("driscoll-kraay", "two-way", "date"):
         results = model.fit(cov_type)
-        covered[f"pooled rate, {cov_type}"] = holds(results.long_run_return(), RATE)
-        covered[f"slope on a market-wide covariate, {cov_type}"] = holds(results.conf_int().loc["inflation"], 0)
+        covered[f"pooled rate, {cov_type}"] = scored(results.long_run_return(), RATE)
+        covered[f"slope on a market-wide covariate, {cov_type}"] = scored(results.conf_int().loc["inflation"], 0)
         pvalues = results.hypothesis_tests("size = 0, inflation = 0")["pvalue"].dropna()
         rejected |= {f"{test} test, {cov_type}": bool(pvalue < 0.05) for test, pvalue in pvalues.items()}
         if cov_type != "two-way":  # It has the same test as "date".
             rejected[f"one common rate, {cov_type}"] = bool(results.common_rate_test(399, rng)["pvalue"] <= 0.05)
-    covered["shrunk rate, no spread"] = holds(results.firm_returns().iloc[firm], RATE)
+    covered["shrunk rate, no spread"] = scored(results.firm_returns().iloc[firm], RATE)
     data = long_frame(rates[:, None] + noise, entries, **columns)
     results = model_of("price ~ size", data, firm_effects=True).fit()
-    covered["own rate"] = holds(results.firm_returns(shrink=False).iloc[firm], rates[firm])
-    covered["firm's rate by date"] = holds(results.required_return().loc[firm].iloc[-1], rates[firm])
-    covered["shrunk rate"] = holds(results.firm_returns().iloc[firm], rates[firm])
-    covered["shrunk rate, toward a sector"] = holds(results.firm_returns(toward="sector").iloc[firm], rates[firm])
+    covered["own rate"] = scored(results.firm_returns(shrink=False).iloc[firm], rates[firm])
+    covered["firm's rate by date"] = scored(results.required_return().loc[firm].iloc[-1], rates[firm])
+    covered["shrunk rate"] = scored(results.firm_returns().iloc[firm], rates[firm])
+    covered["shrunk rate, toward a sector"] = scored(results.firm_returns(toward="sector").iloc[firm], rates[firm])
     return {("PanelDDM", what, "coverage"): value for what, value in covered.items()} | {
         ("PanelDDM", what, "size"): value for what, value in rejected.items()
     }
