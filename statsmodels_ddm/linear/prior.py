@@ -1,7 +1,7 @@
 """The conjugate prior, in the paper's terms or in the user's."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,15 @@ from ..core.tables import critical_value
 
 # Beliefs carry the data's own estimate of σ, held with at most this many degrees of freedom.
 _MOST_DEGREES = 30
+
+
+class Beliefs(NamedTuple):
+    """The arguments of `Prior.from_beliefs`. A range is (low, high), or None; that of the rate is annual."""
+
+    required_return: tuple[float, float] | None
+    price_to_book: tuple[float, float] | None
+    probability: float
+    sigma: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,8 +174,18 @@ class Prior(Stored):
         return Prior(pd.Series(back @ prior.mean, names), scale, prior.nu, prior.lam)
 
     @property
+    def beliefs(self) -> Beliefs | None:
+        """The arguments that `from_beliefs` was given, or None for a prior in the paper's terms."""
+        return Beliefs(**self._beliefs) if self._beliefs else None
+
+    @property
+    def informs_ratio(self) -> bool:
+        """Whether the prior says anything of a private payer's ratio: by a range for it, or by a mean for all."""
+        return self.mean is not None or self._beliefs.get("price_to_book") is not None
+
+    @property
     def _leaves_ratio_out(self) -> bool:
-        return self.mean is None and self._beliefs.get("price_to_book") is None
+        return not self.informs_ratio
 
     def _conjugate(self, equation: Equation) -> Conjugate:
         names = equation.names
