@@ -28,7 +28,7 @@ MODELS = {
 def last_response(model, whole):
     """The left side of the book equation in the last period of `whole`."""
     opening, closing = whole["book"].iloc[-2:]
-    anchor = np.exp(model._system.centre) if model.form == "log" else 1.0
+    anchor = np.exp(model.specification.system.centre) if model.form == "log" else 1.0
     return book_equation(model.form, closing / opening - 1, whole["dividend"].iloc[-1] / opening, anchor).response
 
 

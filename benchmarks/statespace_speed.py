@@ -22,7 +22,7 @@ def seconds(task, repeats=5):
 
 
 def em_step(model, steps=20):
-    smoother, start = Smoother(model._system), model.start_params
+    smoother, start = Smoother(model.specification.system), model.start_params
     return seconds(lambda: list(islice(em.iterate(smoother, start), steps + 1))) / steps
 
 

@@ -8,8 +8,9 @@ from scipy import linalg
 
 from ..core.forecast import history_frame
 from ..core.input.checks import check_choice, check_count, check_positive
+from ..core.types import ArrayLike, Numbers, Seed
 from ..statespace.paths import draw_states
-from ..statespace.system import Parameters, book_equation
+from ..statespace.system import Form, Parameters, book_equation
 from .common import dates, one_each
 
 # phi, sigma_u, sigma_v and corr_uv for quarters: the centre of the default priors, and a level form whose
@@ -17,7 +18,7 @@ from .common import dates, one_each
 _DEFAULTS = {"log": (0.98, 0.125, 0.125, 0.95), "level": (0.8, 0.003, 0.005, 0.0)}
 
 
-def _parameters(long_run: float, phi: Any, sigma_u: float, sigma_v: float, corr_uv: float) -> Parameters:
+def _parameters(long_run: float, phi: Numbers, sigma_u: float, sigma_v: float, corr_uv: float) -> Parameters:
     """The parameters, with ``m_0`` drawn from the long-run distribution, or at `long_run` if there is none."""
     phi = np.atleast_1d(np.asarray(phi, dtype=float))
     if phi.ndim != 1 or not len(phi) or not np.isfinite(phi).all():
@@ -35,22 +36,22 @@ def _parameters(long_run: float, phi: Any, sigma_u: float, sigma_v: float, corr_
 
 def state_space(
     nobs: int,
-    rate: Any = 0.025,
+    rate: Numbers = 0.025,
     *,
-    form: str = "log",
+    form: Form = "log",
     price_to_book: float = 2.0,
-    phi: Any = None,
+    phi: Numbers | None = None,
     sigma_u: float | None = None,
     sigma_v: float | None = None,
     corr_uv: float | None = None,
-    payout: Any = 0.015,
-    growth: Any = None,
+    payout: Numbers = 0.015,
+    growth: Numbers | None = None,
     mark_every: int | None = 20,
     mark_error: float = 0.1,
     start: float = 100.0,
     periods_per_year: int = 4,
-    shocks: Any = None,
-    rng: Any = None,
+    shocks: ArrayLike | None = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw a private company whose price-to-book ratio moves, with a mark now and then.
 
@@ -94,6 +95,20 @@ def state_space(
     -------
     DataFrame
         T + 1 rows of `book`, `dividend`, `marks` (NaN where there is none) and the true `price_to_book`.
+
+    Notes
+    -----
+    The equations are those of `StateSpacePrivateCompany`: eq57 in the level form, and ad09 with dividends in the log.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> int(ddm.simulate.state_space(80, rng=0)["marks"].count())
+    5
     """
     check_choice("form", form, _DEFAULTS)
     check_positive("price_to_book", price_to_book)

@@ -1,7 +1,7 @@
 """What gives the ratio a level: marks, placed on the rows of a history, and the peers' ratio."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,18 @@ import pandas as pd
 from ..core.history import History
 from ..core.input.checks import align, as_numbers, check_labels, one_column
 from ..core.input.dates import as_dates, is_calendar, is_dated, name_label, name_labels, period_ends
+from ..core.types import ArrayLike
+
+#: Values by date, or one for each row.
+ByDate: TypeAlias = ArrayLike | Mapping[Any, float]
+#: One error for all marks, or one for each.
+MarkError: TypeAlias = float | ByDate
 
 # A mark with no error would make the likelihood infinite, so the least error is this.
 _LEAST_ERROR = 1e-6
 
 
-def labelled(values: Any, name: str, labels: pd.Index | None) -> pd.Series:
+def labelled(values: ByDate, name: str, labels: pd.Index | None) -> pd.Series:
     """Turn a series, a dict, or an array with one value for each of `labels`, into a series of numbers."""
     values = pd.Series(values, dtype=object) if isinstance(values, Mapping) else one_column(values, name)[0]
     if not isinstance(values, pd.Series):
@@ -48,7 +54,7 @@ def _rows(labels: pd.Index, history: History) -> np.ndarray:
     return np.where((days <= ends[rows]) & (follows[rows] | (days >= begins[rows])), rows, -1)
 
 
-def _errors(mark_error: Any, marks: pd.Series, known: np.ndarray) -> np.ndarray:
+def _errors(mark_error: MarkError, marks: pd.Series, known: np.ndarray) -> np.ndarray:
     if isinstance(mark_error, str) or (np.ndim(mark_error) == 0 and not isinstance(mark_error, Mapping)):
         errors = as_numbers(np.full(known.sum(), mark_error), "mark_error", marks.index[known])
     else:
@@ -62,7 +68,7 @@ def _errors(mark_error: Any, marks: pd.Series, known: np.ndarray) -> np.ndarray:
     return np.maximum(errors, _LEAST_ERROR)
 
 
-def place_marks(marks: pd.Series, mark_error: Any, history: History) -> tuple[pd.Series, pd.Series]:
+def place_marks(marks: pd.Series, mark_error: MarkError, history: History) -> tuple[pd.Series, pd.Series]:
     """Give each row at most one mark, and its relative error, labelled as the history is.
 
     Marks of one period are independent readings of one value, so their logs are averaged by precision.

@@ -70,8 +70,8 @@ class Coordinates(ABC):
         system, seen = self.system, self.system.observed
         target = (system.response - (system.weight + 1) * state)[seen]
         rate = np.linalg.lstsq(system.exog[seen], target, rcond=None)[0]
-        spread = max(float(np.std(target - system.exog[seen] @ rate)), 1e-3 * system.shock_scale)
-        return rate / (state if system.form == "level" else 1), spread
+        deviation = max(float(np.std(target - system.exog[seen] @ rate)), 1e-3 * system.shock_scale)
+        return rate / (state if system.form == "level" else 1), deviation
 
 
 class PaperCoordinates(Coordinates):
@@ -116,10 +116,10 @@ class PaperCoordinates(Coordinates):
     def _start(self, state: float, persistence: float, share: float) -> np.ndarray:
         """A start at which `share` of the book equation's variance comes from the ratio."""
         system = self.system
-        rate, spread = self._steady_rate(state)
+        rate, deviation = self._steady_rate(state)
         known = system.marks[~np.isnan(system.marks)]
         phi = persistence * np.eye(system.order)[0]
-        variances = (1 - share) * spread**2, share * spread**2, 0.0
+        variances = (1 - share) * deviation**2, share * deviation**2, 0.0
         opening = known[0] if len(known) else state
         return self.locate(system.join(Parameters(rate, state * (1 - persistence), phi, opening, *variances)))
 
@@ -195,9 +195,9 @@ class PriorCoordinates(Coordinates):
         ]
         return (full - self._middle) / self._steps
 
-    def half_life_error(self, params: np.ndarray, spread: np.ndarray) -> float:
+    def half_life_error(self, params: np.ndarray, cov_root: np.ndarray) -> float:
         """The half-life's standard error as a share of its prior's, given a root of the parameters' covariance."""
-        root = np.linalg.lstsq(self.params(self.locate(params))[1], spread, rcond=None)[0]
+        root = np.linalg.lstsq(self.params(self.locate(params))[1], cov_root, rcond=None)[0]
         return float(np.linalg.norm(root[self.n + 1]))
 
     def farthest_from_prior(self, params: np.ndarray) -> tuple[str, float]:

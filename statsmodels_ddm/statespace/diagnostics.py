@@ -1,130 +1,133 @@
-"""The findings of a state-space fit."""
+"""The findings of a state-space fit. Each function gives one finding or none, as a list.
 
+`docs/findings.md` states each threshold. They were set on the listed firms of `benchmarks/statespace_firms.py`.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..core.diagnostics import rate_findings
 from ..core.findings import Finding
 from ..core.input.dates import name_labels
 from ..core.rates import annualized
 from ..core.summary import percent
-
-NO_LEVEL = (
-    "A company that pays no dividends reveals only changes in its price-to-book ratio, so the ratio is given "
-    "relative to its start and there is no valuation. Give known company values as marks=, or the long-run ratio "
-    "as price_to_book=."
-)
-
-# Where the length of a period is unknown, priors and thresholds take it for a quarter.
-ASSUMED_PERIODS = 4
+from .specification import NO_LEVEL, Specification
 
 _LEAST_RATIO = 0.2
+# Rates a year, and a standard error of one.
 _MOST_RATE = {"level": 0.30, "log": 0.35}
 _FLAT_RATE = 0.20
 # Half-lives in years. The first is that of a root of 0.98 a quarter.
 _UNIT_ROOT, _UNIT_ROOT_UNDER_PRIORS = 8.6, 50.0
+# Marks over book value.
 _MARK_RANGE = (0.05, 100.0)
+# In standard deviations.
 _MARK_SURPRISE = 4.0
 _PRIOR_CONFLICT = 3.5
+# The half-life's standard error, as a share of its prior's.
 _FROM_PRIOR = 0.5
 
 
-def _way_out(model: Any) -> str:
-    if model.prior is not None:
+def _way_out(specification: Specification) -> str:
+    if specification.prior is not None:
         return "Give more marks=, or a longer history."
-    if model.anchored:
+    if specification.anchored:
         return "Use the default form and priors, with marks= or price_to_book=."
     return "Give known company values as marks=, or the long-run ratio as price_to_book=."
 
 
-def _rate(results: Any) -> tuple[float, str]:
-    """The long-run rate for a year, or for a period of unknown length, and those words."""
-    count = results.model.periods_per_year
-    rate = float(annualized(results._long_run(0.05)[0], count or 1))
+def _annual(specification: Specification, rate: float) -> tuple[float, str]:
+    """The rate for a year, or for a period of unknown length, and those words."""
+    count = specification.history.periods_per_year
+    rate = float(annualized(rate, count or 1))
     return rate, f"{percent(rate, 1)} a {'year' if count else 'period'}"
 
 
-def _collapsed(results: Any) -> list[Finding]:
-    if results.model.form != "level":
+def collapsed(specification: Specification, states: np.ndarray, rate: float) -> list[Finding]:
+    """The level form's smoothed `states`, or its long-run `rate` a period, make no sense."""
+    if specification.form != "level":
         return []
-    states, (rate, words) = results._moments.mean[:, 0], _rate(results)
+    rate, words = _annual(specification, rate)
     if np.median(states) >= _LEAST_RATIO and states.min() > 0 and 0 <= rate <= _MOST_RATE["level"]:
         return []
     message = (
         f"The level form has collapsed: the ratio's median is {np.median(states):.3g} (least {states.min():.3g}) and "
         f"the rate is {words}, where a sound fit has a positive ratio with a median above {_LEAST_RATIO} and a rate "
         f"of 0 to {_MOST_RATE['level']:.0%}. Smooth dividends and noisy books do this. Use neither figure. "
-        + _way_out(results.model)
+        + _way_out(specification)
     )
     return [Finding("collapsed", message)]
 
 
-def _unit_root(results: Any) -> list[Finding]:
-    model = results.model
-    root = np.abs(np.linalg.eigvals(model._system.split(results.params).transition)).max()
-    years = _UNIT_ROOT if model.prior is None else _UNIT_ROOT_UNDER_PRIORS
-    limit = 0.5 ** (1 / (years * (model.periods_per_year or ASSUMED_PERIODS)))
+def _near_unit_root(specification: Specification, phi: np.ndarray) -> list[Finding]:
+    root = np.abs(np.roots(np.r_[1, -phi])).max()
+    years = _UNIT_ROOT if specification.prior is None else _UNIT_ROOT_UNDER_PRIORS
+    limit = 0.5 ** (1 / (years * specification.periods_per_year))
     if root < limit:
         return []
     message = (
         f"The ratio is near or past a unit root: its largest root is {root:.4f}, against a threshold of {limit:.4f}. "
-        f"It has no long-run level, and its drift is hard to tell from the rate. {_way_out(model)}"
+        f"It has no long-run level, and its drift is hard to tell from the rate. {_way_out(specification)}"
     )
     return [Finding("near_unit_root", message)]
 
 
-def _flat(results: Any) -> list[Finding]:
-    model = results.model
-    means = model.sample.mean_covariates
-    se = np.linalg.norm(means @ results._spread[: len(means)]) * (model.periods_per_year or ASSUMED_PERIODS)
-    if se <= _FLAT_RATE:
+def _flat_likelihood(specification: Specification, rate_error: float) -> list[Finding]:
+    error = rate_error * specification.periods_per_year
+    if error <= _FLAT_RATE:
         return []
     message = (
-        f"The likelihood is flat in the rate: its standard error is {100 * se:.3g} points a year, against a threshold "
-        f"of {100 * _FLAT_RATE:g}. The data do not fix the rate. {_way_out(model)}"
+        f"The likelihood is flat in the rate: its standard error is {100 * error:.3g} points a year, against a "
+        f"threshold of {100 * _FLAT_RATE:g}. The data do not fix the rate. {_way_out(specification)}"
     )
     return [Finding("flat_likelihood", message)]
 
 
-def alarms(results: Any) -> list[Finding]:
-    """The findings for which `fit` gives an ``IdentificationWarning``."""
-    no_level = [Finding("ratio_has_no_level", NO_LEVEL)] * results.model._system.relative
-    return no_level + (_collapsed(results) or _unit_root(results) + _flat(results))
+def no_level(specification: Specification) -> list[Finding]:
+    """The ratio is known only relative to its start."""
+    return [Finding("ratio_has_no_level", NO_LEVEL)] if specification.system.relative else []
 
 
-def not_converged(results: Any) -> list[Finding]:
-    """The finding for which `fit` gives a ``ConvergenceWarning``."""
-    if results.mle_retvals is None or results.converged:
+def identification(
+    specification: Specification, states: np.ndarray, phi: np.ndarray, rate: float, rate_error: float
+) -> list[Finding]:
+    """The findings for an ``IdentificationWarning``. The long-run `rate` and its standard error are a period's."""
+    return no_level(specification) + (
+        collapsed(specification, states, rate)
+        or _near_unit_root(specification, phi) + _flat_likelihood(specification, rate_error)
+    )
+
+
+def not_converged(retvals: Mapping[str, Any] | None) -> list[Finding]:
+    """The finding for a ``ConvergenceWarning``, from a fit's `mle_retvals`."""
+    if retvals is None or retvals["converged"]:
         return []
     message = (
-        f"The search stopped short of a maximum after {results.mle_retvals['iterations']} iterations, so neither the "
+        f"The search stopped short of a maximum after {retvals['iterations']} iterations, so neither the "
         "estimates nor their errors can be trusted. Raise maxiter, or simplify the model."
     )
     return [Finding("not_converged", message)]
 
 
-def suspicious_marks(model: Any) -> list[Finding]:
-    """The finding about the marks for which `fit` gives a ``DataWarning``."""
-    if model.marks is None:
-        return []
-    ratios = model._marked_ratios()
-    odd = ratios[~ratios.between(*_MARK_RANGE)]
-    if odd.empty:
+def mark_units(specification: Specification) -> list[Finding]:
+    """The finding about the marks for a ``DataWarning``."""
+    ratios = specification.marked_ratios
+    if ratios is None or (odd := ratios[~ratios.between(*_MARK_RANGE)]).empty:
         return []
     message = (
         f"'marks' is {odd.iloc[0]:.3g} times book value at {name_labels(odd.index)}, outside the range "
         f"{_MARK_RANGE[0]:g} to {_MARK_RANGE[1]:g}. A mark is the company's value in the units of "
-        f"'{model.sample.name}', not a ratio: check that both are totals or both per share."
+        f"'{specification.history.name}', not a ratio: check that both are totals or both per share."
     )
     return [Finding("mark_units", message)]
 
 
-def _surprising_marks(results: Any) -> list[Finding]:
-    history, system = results.model.history, results.model._system
-    if 0 not in system.mark_rows:
-        return []
-    periods = history.steps[1:] - 1
-    sizes = np.abs(results.forecasts_error[1, periods]) / np.sqrt(results.forecasts_error_cov[1, 1, periods])
+def surprising_marks(specification: Specification, errors: np.ndarray) -> list[Finding]:
+    """`errors`, shape (T,), are the marks' standardised forecast errors, and NaN where there is no mark."""
+    history = specification.history
+    sizes = np.abs(errors[history.steps[1:] - 1])
     if not (odd := sizes > _MARK_SURPRISE).any():
         return []
     message = (
@@ -135,55 +138,72 @@ def _surprising_marks(results: Any) -> list[Finding]:
     return [Finding("surprising_marks", message)]
 
 
-def _priors(results: Any) -> list[Finding]:
-    model, found = results.model, []
-    if model.periods_per_year is None:
-        message = (
-            "The length of a period is unknown, so the priors take it for a quarter. If it is not, the bands have "
-            "the wrong width: give the model dates or periods_per_year=."
-        )
-        found.append(Finding("period_assumed", message))
-    if results.mle_retvals is not None and results._restriction is None:
-        name, distance = model._coordinates.farthest_from_prior(results.params)
-        if abs(distance) > _PRIOR_CONFLICT:
-            message = (
-                f"The data pull the {name} {abs(distance):.1f} prior standard deviations "
-                f"{'above' if distance > 0 else 'below'} its centre, against a threshold of {_PRIOR_CONFLICT:g}. "
-                "The priors do not suit this company, and they shape the bands: set your own with "
-                "prior=StateSpacePrior(...)."
-            )
-            found.append(Finding("prior_conflict", message))
-    if (share := model._coordinates.half_life_error(results.params, results._spread)) > _FROM_PRIOR:
-        message = (
-            f"The ratio's half-life comes mostly from its prior: its error is {share:.0%} of the prior's, against a "
-            f"threshold of {_FROM_PRIOR:.0%}. So do phi0, phi1, sigma2_0 and their intervals. If the ratio reverts "
-            "much faster, the rate's interval is too narrow and its tests reject too often. Refit with "
-            "prior=StateSpacePrior(half_life=3), and quote the wider interval."
-        )
-        found.append(Finding("half_life_from_prior", message))
-    if model.marks is None:
-        message = (
-            "There are no marks, so the ratio's level rests on price_to_book and its moves on the priors. On listed "
-            "firms, with the peers' median as the anchor, such a 95% band held the market's ratio 85% of the time. "
-            "Read it as a rough guide, and give any known company value as marks=."
-        )
-        found.append(Finding("no_marks", message))
-    return found
+def period_assumed(specification: Specification) -> list[Finding]:
+    """The priors are in years, and the length of a period is unknown."""
+    if specification.history.periods_per_year is not None:
+        return []
+    message = (
+        "The length of a period is unknown, so the priors take it for a quarter. If it is not, the bands have "
+        "the wrong width: give the model dates or periods_per_year=."
+    )
+    return [Finding("period_assumed", message)]
 
 
-def _without_priors(results: Any) -> list[Finding]:
+def prior_conflict(name: str, distance: float) -> list[Finding]:
+    """The estimate of the belief `name` lies `distance` prior standard deviations from its centre."""
+    if abs(distance) <= _PRIOR_CONFLICT:
+        return []
+    message = (
+        f"The data pull the {name} {abs(distance):.1f} prior standard deviations "
+        f"{'above' if distance > 0 else 'below'} its centre, against a threshold of {_PRIOR_CONFLICT:g}. "
+        "The priors do not suit this company, and they shape the bands: set your own with "
+        "prior=StateSpacePrior(...)."
+    )
+    return [Finding("prior_conflict", message)]
+
+
+def half_life_from_prior(share: float) -> list[Finding]:
+    """The half-life's standard error is `share` of its prior's."""
+    if not share > _FROM_PRIOR:
+        return []
+    message = (
+        f"The ratio's half-life comes mostly from its prior: its error is {share:.0%} of the prior's, against a "
+        f"threshold of {_FROM_PRIOR:.0%}. So do phi0, phi1, sigma2_0 and their intervals. If the ratio reverts "
+        "much faster, the rate's interval is too narrow and its tests reject too often. Refit with "
+        "prior=StateSpacePrior(half_life=3), and quote the wider interval."
+    )
+    return [Finding("half_life_from_prior", message)]
+
+
+def no_marks(specification: Specification) -> list[Finding]:
+    """Under priors, the only anchor is the long-run ratio."""
+    if specification.marks is not None:
+        return []
+    message = (
+        "There are no marks, so the ratio's level rests on price_to_book and its moves on the priors. On listed "
+        "firms, with the peers' median as the anchor, such a 95% band held the market's ratio 85% of the time. "
+        "Read it as a rough guide, and give any known company value as marks=."
+    )
+    return [Finding("no_marks", message)]
+
+
+def intervals_too_narrow(specification: Specification) -> list[Finding]:
+    """What holds of every fit without priors."""
     message = (
         "The paper's model has trouble telling the ratio's shocks from the book equation's. On histories drawn from "
         "the model itself its 95% intervals for the rate, the ratio and the other parameters can hold the truth "
         "far less than 90% of the time, some under two times in three, and its tests can reject too often. "
-        "Do not quote them. " + _way_out(results.model)
+        "Do not quote them. " + _way_out(specification)
     )
     return [Finding("intervals_too_narrow", message)]
 
 
-def _high_rate(results: Any) -> list[Finding]:
-    rate, words = _rate(results)
-    if results.model.form != "log" or rate <= _MOST_RATE["log"]:
+def implausible_rate(specification: Specification, rate: float) -> list[Finding]:
+    """The log form's long-run `rate` a period is high, but short of what every model reports as `extreme_rate`."""
+    annual, words = _annual(specification, rate)
+    if specification.form != "log" or annual <= _MOST_RATE["log"]:
+        return []
+    if rate_findings(rate, specification.history.periods_per_year):
         return []
     message = (
         f"The rate is {words}, above the {_MOST_RATE['log']:.0%} that investors plausibly require. Book value that "
@@ -192,20 +212,13 @@ def _high_rate(results: Any) -> list[Finding]:
     return [Finding("implausible_rate", message)]
 
 
-def _on_boundary(results: Any) -> list[Finding]:
-    # With mu0 free, sigma2_0 always ends on its floor. That is a note in the summary, and no finding.
-    names = [name for name in results.on_boundary if name != "sigma2_0"]
+def variance_on_boundary(specification: Specification, on_boundary: list[str]) -> list[Finding]:
+    """Variances ended on their floors. With mu0 free, sigma2_0 always does, and that is only a note."""
+    names = [name for name in on_boundary if name != "sigma2_0"]
     if not names:
         return []
     message = (
         f"{' and '.join(names)} ended on the boundary at zero, and so without a standard error. The other errors and "
-        f"the bands take that zero as known. {_way_out(results.model)}"
+        f"the bands take that zero as known. {_way_out(specification)}"
     )
     return [Finding("variance_on_boundary", message)]
-
-
-def findings(results: Any) -> list[Finding]:
-    """Every finding about the fit and its anchors, the gravest first."""
-    grave = alarms(results) + not_converged(results) + suspicious_marks(results.model)
-    beliefs = _without_priors(results) if results.model.prior is None else _priors(results)
-    return grave + _high_rate(results) + _surprising_marks(results) + _on_boundary(results) + beliefs

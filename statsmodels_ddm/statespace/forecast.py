@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.forecast import Forecast, future_of, future_values
+from ..core.input.checks import check_count
 from ..core.input.dates import name_labels
+from ..core.input.limits import MOST_STEPS
 from ..core.tables import interval, with_notes
-from .build import peer_factor, response_name
+from ..core.types import Covariates, Numbers
 from .kalman import Smoother
+from .specification import Specification
 from .system import System, book_equation
 from .uncertainty import parameter_variance
 
@@ -70,58 +73,113 @@ def _extended(system: System, known: int, weight: np.ndarray, exog: np.ndarray) 
     )
 
 
-def forecast(
-    model: Any, params: np.ndarray, spread: np.ndarray, steps: int, book: Any, dividend: Any, exog: Any
-) -> StateSpaceForecast:
-    """Forecast the book equation, the ratio and the value. `spread` is a root of the parameters' covariance."""
-    history, system = model.history, model._system
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The periods ahead, as far as they are known before any parameter is.
+
+    Attributes
+    ----------
+    system : System
+        The history's periods up to its last book value, and then those ahead, unobserved.
+    labels : Index
+    book : ndarray or None
+        The planned book values, if they were given.
+    peer_factor : float
+        The peers' last ratio, over its geometric mean.
+    peer_variance : ndarray
+        What the peers' random walk adds to the variance of the log ratio at each step.
+    notes : list of str
+    """
+
+    system: System
+    labels: pd.Index
+    book: np.ndarray | None
+    peer_factor: float
+    peer_variance: np.ndarray
+    notes: list[str]
+
+    def book_and_state(self, params: np.ndarray, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
+        """The means and the variances of ``y`` and ``m``, shape (2, 2, steps), from those of ``z`` at each step."""
+        parts = self.system.split(params)
+        row, intercept = (values[-len(self.labels) :] for values in self.system.book_row(parts))
+        variance = np.einsum("ti,tij,tj->t", row, cov, row) + parts.sigma2_e
+        return np.array([[np.einsum("ti,ti->t", row, mean) + intercept, mean[:, 0]], [variance, cov[:, 0, 0]]])
+
+
+def extend(
+    specification: Specification, steps: int, book: Numbers | None, dividend: Numbers | None, exog: Covariates | None
+) -> Outlook:
+    """Check the arguments of ``get_forecast``, and add the periods ahead to the system."""
+    check_count("steps", steps, 1, MOST_STEPS)
+    history, system = specification.history, specification.system
     future = future_of(history, steps, dividend, exog)
-    labels, in_logs = future.labels, system.form == "log"
-    notes = [f"'mean' is the book equation's left side, {response_name(system)}.", *future.notes]
+    labels = future.labels
+    notes = [f"'mean' is the book equation's left side, {system.response_name}.", *future.notes]
     if book is None:
-        planned = future.start * np.exp(np.log(history.current / history.previous).mean() * np.arange(1, steps + 1))
+        planned = None
+        growth = np.full(steps, np.expm1(np.log(history.current / history.previous).mean()))
+        with np.errstate(over="ignore"):
+            previous = np.maximum(future.start * (1 + growth) ** np.arange(steps), np.finfo(float).eps * future.start)
         notes.append("For the company's value, give planned book values as book=.")
     else:
         planned = future_values(book, "book", labels)
         if (planned <= 0).any():
             raise ValueError(f"'book' is zero or negative at {name_labels(labels[planned <= 0])}.")
-    previous = np.r_[future.start, planned[:-1]]
-    anchor = np.exp(system.centre or 0.0) if in_logs else 1.0
-    weight = book_equation(system.form, planned / previous - 1, future.dividend / previous, anchor).weight
-    smoother = Smoother(_extended(system, int(history.steps[history.last_row]), weight, future.covariates))
-
-    def moments(params: np.ndarray) -> np.ndarray:
-        """The means and the variances of ``y`` and ``m``, shape (2, 2, steps)."""
-        parts, found = system.split(params), smoother.moments(params)
-        row, intercept = (values[-steps:] for values in smoother.system.book_row(parts))
-        mean, cov = found.mean[-steps:], found.cov[-steps:]
-        variance = np.einsum("ti,tij,tj->t", row, cov, row) + parts.sigma2_e
-        return np.array([[np.einsum("ti,ti->t", row, mean) + intercept, mean[:, 0]], [variance, cov[:, 0, 0]]])
-
-    (response, state), variances = moments(params)
-    variances += parameter_variance(system, lambda at: moments(at)[0], params, spread)
-    peers = peer_factor(model._options["peer_ratio"], history)
-    if model._options["peer_ratio"] is not None:
-        variances[1] += np.mean(np.diff(np.log(peers)) ** 2) * np.arange(1, steps + 1)
+        previous = np.r_[future.start, planned[:-1]]
+        growth = planned / previous - 1
+    anchor = np.exp(system.centre or 0.0) if system.form == "log" else 1.0
+    weight = book_equation(system.form, growth, future.dividend / previous, anchor).weight
+    peers = specification.peer_factor
+    if specification.peer_ratio is not None:
         notes.append("The peers' ratio is taken to follow a random walk.")
+    return Outlook(
+        _extended(system, int(history.steps[history.last_row]), weight, future.covariates),
+        labels,
+        planned,
+        float(peers[history.last_row]),
+        np.mean(np.diff(np.log(peers)) ** 2) * np.arange(1, steps + 1),
+        notes,
+    )
+
+
+def normal_forecast(
+    specification: Specification, outlook: Outlook, means: np.ndarray, variances: np.ndarray
+) -> StateSpaceForecast:
+    """Forecast the book equation, the ratio and the value from the moments of ``y`` and ``m``, each (2, steps)."""
+    labels, notes, in_logs = outlook.labels, list(outlook.notes), specification.form == "log"
 
     def made(name: str, mean: np.ndarray, variance: np.ndarray, logs: bool, **more: Any) -> StateSpaceForecast:
-        known = (mean, np.empty((steps, 0)), labels, name, history.is_pandas, more.pop("notes", []))
+        known = (mean, np.empty((len(labels), 0)), labels, name, specification.history.is_pandas, more.pop("notes", []))
         return StateSpaceForecast(*known, _sd=np.sqrt(variance), _in_logs=logs, **more)
 
-    ratio = np.exp(state) * peers[history.last_row] if in_logs else state
-    value = None
-    if refusal := model._no_value(ratio):
+    ratio = np.exp(means[1]) * outlook.peer_factor if in_logs else means[1]
+    ratio_variance, value = variances[1] + outlook.peer_variance, None
+    if refusal := specification.why_no_value(ratio):
         notes.append(refusal)
-    elif book is not None:
-        value = made("value", ratio * planned, variances[1] * (1 if in_logs else planned**2), in_logs)
+    elif outlook.book is not None:
+        value = made("value", ratio * outlook.book, ratio_variance * (1 if in_logs else outlook.book**2), in_logs)
         notes.append("The value takes the planned books as certain, and does not move the ratio to suit them.")
     return made(
-        response_name(system),
-        response,
+        outlook.system.response_name,
+        means[0],
         variances[0],
         False,
         notes=notes,
-        price_to_book=made("price_to_book", ratio, variances[1], in_logs),
+        price_to_book=made("price_to_book", ratio, ratio_variance, in_logs),
         value=value,
     )
+
+
+def forecast(
+    specification: Specification, outlook: Outlook, params: np.ndarray, cov_root: np.ndarray
+) -> StateSpaceForecast:
+    """Forecast at `params`, whose covariance is ``cov_root cov_root'``."""
+    smoother, steps = Smoother(outlook.system), len(outlook.labels)
+
+    def moments(params: np.ndarray) -> np.ndarray:
+        found = smoother.moments(params)
+        return outlook.book_and_state(params, found.mean[-steps:], found.cov[-steps:])
+
+    means, variances = moments(params)
+    variances += parameter_variance(outlook.system, lambda at: moments(at)[0], params, cov_root)
+    return normal_forecast(specification, outlook, means, variances)

@@ -1,5 +1,6 @@
 """statsmodels' state-space results, where they must change to suit a model whose matrices come from the books."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -16,13 +17,12 @@ from ..core.extras import require
 from ..core.findings import NotApplicableError
 from ..core.input.checks import check_choice
 from ..core.results import RateResults
-from .build import response_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _other_covariance(results: Any) -> NoReturn:
+def _other_covariance(results: MLEResults) -> NoReturn:
     """Does not apply: use `cov_params`."""
     raise NotApplicableError(
         "statsmodels' other covariances know nothing of this model's priors, floors and tied parameters. Use "
@@ -32,8 +32,6 @@ def _other_covariance(results: Any) -> NoReturn:
 
 class BookEquationResults(RateResults, MLEResults):
     """Residuals, predictions and their tests are those of the book equation; the marks are too few to test."""
-
-    _spread: np.ndarray
 
     cov_params_opg = cov_params_oim = property(_other_covariance)
     cov_params_robust = cov_params_robust_oim = cov_params_robust_approx = property(_other_covariance)
@@ -52,7 +50,7 @@ class BookEquationResults(RateResults, MLEResults):
 
     def _by_period(self, values: np.ndarray) -> Any:
         history = self.model.history
-        return history.by_date(values[history.periods - 1], response_name(self.model._system))
+        return history.by_date(values[history.periods - 1], self.model.specification.system.response_name)
 
     @cached_property
     def fittedvalues(self) -> Any:
@@ -82,20 +80,19 @@ class BookEquationResults(RateResults, MLEResults):
         return np.array([[statistic, pvalue]])
 
     def test_serial_correlation(
-        self, method: str | None = None, df_adjust: bool = False, lags: Any = None
+        self, method: str | None = None, df_adjust: bool = False, lags: int | list[int] | None = None
     ) -> np.ndarray:
         """Ljung and Box's test, or Box and Pierce's, of the standardised `resid`: shape (1, 2, lags)."""
         check_choice("method", method or "ljungbox", ["ljungbox", "boxpierce"])
         errors = self._standardized()
-        lags = min(10, len(errors) // 5) if lags is None else lags
-        table = acorr_ljungbox(errors, lags, boxpierce=True, model_df=max(self.df_model - 1, 0) * df_adjust)
-        return np.asarray(table[["bp_stat", "bp_pvalue"] if method == "boxpierce" else ["lb_stat", "lb_pvalue"]]).T[
-            None
-        ]
+        lags = min(10, max(len(errors) // 5, 1)) if lags is None else lags
+        table = acorr_ljungbox(errors, lags, boxpierce=True, model_df=max(self.df_model - 1, 0) if df_adjust else 0)
+        columns = ["bp_stat", "bp_pvalue"] if method == "boxpierce" else ["lb_stat", "lb_pvalue"]
+        return np.asarray(table[columns]).T[None]
 
-    def plot_diagnostics(self, variable: Any = 0, lags: int = 10, **options: Any) -> "Figure":
+    def plot_diagnostics(self, variable: int | str = 0, lags: int = 10, **options: Any) -> "Figure":
         """Plot the book equation's standardised residuals in statsmodels' four panels. See it for the options."""
-        name, dates = response_name(self.model._system), plotting.positions(self.model.history.index)
+        name, dates = self.model.specification.system.response_name, plotting.positions(self.model.history.index)
         if variable not in (0, name):
             raise NotApplicableError("Only the book equation has enough residuals to plot: leave out variable=.")
         require("matplotlib", "plot")
@@ -105,7 +102,7 @@ class BookEquationResults(RateResults, MLEResults):
             figure.set_layout_engine("constrained")
         return figure
 
-    def predict(self, start: Any = None, end: Any = None, **options: Any) -> Any:
+    def predict(self, start: Hashable = None, end: Hashable = None, **options: Any) -> Any:
         """The book equation's left side within the sample. With no arguments, `fittedvalues`.
 
         `start`, `end` and the options are statsmodels'. `get_prediction` also covers the marks.

@@ -1,36 +1,29 @@
 """The results of the state-space model."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
+from statsmodels.tsa.statespace.kalman_filter import FilterResults
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 
 from ..core.diagnostics import data_findings
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction
 from ..core.results import RateResults, RateResultsWrapper, deliver
-from ..core.summary import number, percent
-from ..core.tables import INTERVAL, interval, linear_interval, with_notes
-from ..core.valuation import valuation
-from . import anchors, diagnostics, extension, plots, restrictions
-from .build import peer_factor
-from .forecast import StateSpaceForecast, forecast
+from ..core.tables import interval, linear_interval
+from ..core.types import Covariates, Numbers
+from . import anchors, diagnostics, extension, restrictions, summary
+from .forecast import StateSpaceForecast, extend, forecast
 from .inherited import BookEquationResults
 from .kalman import Moments, Smoother
+from .rates import CompoundRateResults
+from .ratio import RatioResults, ratio_table
 from .uncertainty import parameter_variance
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-_COMPOUND = (
-    "The log form's rate is a compound one, exp(c'k) - 1, and lower than the arithmetic rate that the other models "
-    "estimate. arithmetic_return() gives that."
-)
-
-
-class StateSpaceResults(BookEquationResults):
+class StateSpaceResults(RatioResults, CompoundRateResults, BookEquationResults):
     """The results of `StateSpacePrivateCompany.fit`.
 
     Attributes
@@ -53,34 +46,35 @@ class StateSpaceResults(BookEquationResults):
     _title = "State-Space Private Company Results"
     _kept: ClassVar[tuple[str, ...]] = (
         *RateResults._kept,
-        *("_spread", "_restriction", "_variances", "_last_ratio", "on_boundary", "mle_retvals", "mle_settings"),
+        *("_cov_root", "_restriction", "_variances", "_last_ratio", "on_boundary", "mle_retvals", "mle_settings"),
         *("cov_type", "cov_kwds", "df_model", "nobs_effective", "scale", "param_names", "fixed_params"),
     )
+    _renamed_since_1: ClassVar[dict[str, str]] = {"_spread": "_cov_root", "spread": "cov_root"}
 
     def __init__(
         self,
-        model: Any,
+        model: MLEModel,
         params: np.ndarray,
-        results: Any = None,
+        results: FilterResults | None = None,
         cov_type: str | None = None,
         cov_kwds: dict[str, Any] | None = None,
         *,
-        spread: np.ndarray | None = None,
+        cov_root: np.ndarray | None = None,
         restriction: Restriction | None = None,
         retvals: dict[str, Any] | None = None,
     ) -> None:
-        """`spread` is a root of the parameters' covariance, and `retvals` is None unless they were fitted here."""
+        """`cov_root` is a root of the parameters' covariance, and `retvals` is None unless they were fitted here."""
         if cov_type not in (None, "none") or cov_kwds:
             raise NotApplicableError("Standard errors are measured at a maximum, so only fit() gives them.")
         if results is None:
             results = model.smooth(params, includes_fixed=True, return_ssm=True)
         MLEResults.__init__(self, model, params, results, cov_type="none")
-        names, system = model.param_names, model._system
+        names, system = model.param_names, model.specification.system
         self._restriction, self.mle_retvals, self._variances = restriction, retvals, system.variances.start
         self.mle_settings = {"optimizer": retvals["method"] if retvals else None}
-        self._spread = np.empty((len(params), 0)) if spread is None else spread
-        if spread is not None:
-            self.cov_params_default, self.cov_type = spread @ spread.T, "approx"
+        self._cov_root = np.empty((len(params), 0)) if cov_root is None else cov_root
+        if cov_root is not None:
+            self.cov_params_default, self.cov_type = cov_root @ cov_root.T, "approx"
             self.cov_kwds = {"description": "The inverse Hessian, along the directions that are free."}
         fixed: Any = np.zeros(len(names), bool) if restriction is None else restriction.fixed
         self.param_names, self.fixed_params = names, [name for name, held in zip(names, fixed, strict=True) if held]
@@ -88,12 +82,17 @@ class StateSpaceResults(BookEquationResults):
         at_floor = [name for name, value, floor in floors if value <= floor * (1 + 1e-6) and model.prior is None]
         self.on_boundary = [name for name in at_floor if name not in self.fixed_params]
         self.nobs = self.nobs_effective = model.history.nobs
-        self.k_params = self.df_model = len(model._coordinates.lower) - len(restriction or ())
-        self.df_resid = self.nobs - self.k_params
+        self.k_params = self.df_model = len(model.specification.coordinates.lower) - len(restriction or ())
+        self.df_resid = max(self.nobs - self.k_params, 1)  # Under priors there may be more parameters than periods.
 
     def _recipe(self) -> dict[str, Any]:
-        spread = None if self.cov_type == "none" else self._spread
-        return {"params": self.params, "spread": spread, "restriction": self._restriction, "retvals": self.mle_retvals}
+        cov_root = None if self.cov_type == "none" else self._cov_root
+        return {
+            "params": self.params,
+            "cov_root": cov_root,
+            "restriction": self._restriction,
+            "retvals": self.mle_retvals,
+        }
 
     @cached_property
     def llf(self) -> float:  # type: ignore[override]
@@ -120,75 +119,69 @@ class StateSpaceResults(BookEquationResults):
         return StateSpaceResultsWrapper(self)
 
     def _data_warnings(self) -> list[Finding]:
-        return super()._data_warnings() + diagnostics.suspicious_marks(self.model)
+        return super()._data_warnings() + diagnostics.mark_units(self.model.specification)
 
     def _identification_warnings(self) -> list[Finding]:
-        return diagnostics.alarms(self)
+        specification, means = self.model.specification, self.model.sample.mean_covariates
+        phi, states = specification.system.split(self.params).phi, self._moments.mean[:, 0]
+        rate_error = float(np.linalg.norm(means @ self._cov_root[: len(means)]))
+        return diagnostics.identification(specification, states, phi, self._long_run(0.05)[0], rate_error)
 
     def _convergence_warnings(self) -> list[Finding]:
-        return diagnostics.not_converged(self)
+        return diagnostics.not_converged(self.mle_retvals)
+
+    def _prior_findings(self) -> list[Finding]:
+        specification = self.model.specification
+        if specification.prior is None:
+            return diagnostics.intervals_too_narrow(specification)
+        found, coordinates = diagnostics.period_assumed(specification), specification.coordinates
+        if self.mle_retvals is not None and self._restriction is None:
+            found += diagnostics.prior_conflict(*coordinates.farthest_from_prior(self.params))
+        found += diagnostics.half_life_from_prior(coordinates.half_life_error(self.params, self._cov_root))
+        return found + diagnostics.no_marks(specification)
 
     def _find(self) -> list[Finding]:
-        return diagnostics.findings(self) + data_findings(self.model.history, True)
+        specification = self.model.specification
+        found = self._identification_warnings() + self._convergence_warnings() + diagnostics.mark_units(specification)
+        found += diagnostics.implausible_rate(specification, self._long_run(0.05)[0])
+        if 0 in specification.system.mark_rows:
+            with np.errstate(invalid="ignore", divide="ignore"):  # Periods with no mark have no variance.
+                errors = self.forecasts_error[1] / np.sqrt(self.forecasts_error_cov[1, 1])
+            found += diagnostics.surprising_marks(specification, errors)
+        found += diagnostics.variance_on_boundary(specification, self.on_boundary)
+        return found + self._prior_findings() + data_findings(specification.history, True)
 
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
-        return restrictions.four_tests(self, restriction)
+        if self.mle_retvals is None:
+            raise NotApplicableError(
+                "These tests compare two maxima, and the parameters were not fitted here. Use fit()."
+            )
+        model = self.model
+        return restrictions.four_tests(
+            model.specification,
+            restriction,
+            params=self.params,
+            cov_root=self._cov_root,
+            objective=self.mle_retvals["objective"],
+            held=self._restriction,
+            information=lambda at: model.observed_information_matrix(at, includes_fixed=True) * model.nobs,
+            df_resid=self.df_resid,
+        )
 
     def _rates(self, covariates: np.ndarray, alpha: float, arithmetic: bool = False) -> np.ndarray:
         if self.model.form == "level":
             return super()._rates(covariates, alpha)
         weights = np.pad(covariates, ((0, 0), (0, len(self.params) - covariates.shape[1])))
-        weights[:, self._variances] = arithmetic / 2
+        weights[:, self._variances] = 0.5 if arithmetic else 0.0
         with np.errstate(over="ignore"):
             return np.expm1(linear_interval(weights, self.params, self.cov_params_default, alpha))
 
     def _arithmetic_rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray | None:
         return self._rates(covariates, alpha, arithmetic=True) if self.model.form == "log" else None
 
-    def _labelled_rate(self, table: Any) -> Any:
-        return with_notes(table, [_COMPOUND] * (self.model.form == "log"))
-
-    def required_return(self, exog: Any = None, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
-        """The required return by date, with its interval. In the log form it is a compound rate.
-
-        Parameters
-        ----------
-        exog : array_like, DataFrame or dict, optional
-            New covariates. By default the sample's own.
-        alpha : float
-            One minus the interval's level.
-        annualize : bool
-            Give the rate a year, not a period.
-
-        Returns
-        -------
-        DataFrame
-            `estimate`, `lower` and `upper`, as fractions.
-        """
-        return self._labelled_rate(super().required_return(exog, alpha, annualize))
-
-    def long_run_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.Series:
-        """`required_return` at the mean covariates, as a series. In the log form it is a compound rate."""
-        return self._labelled_rate(super().long_run_return(alpha, annualize))
-
-    def arithmetic_return(self, alpha: float = 0.05, annualize: bool = False) -> pd.Series:
-        """`long_run_return` as an expected return: the rate that the other models estimate, and that discounts.
-
-        In the log form it is ``exp(c'k + sigma2_u / 2) - 1``. In the level form the two are the same.
-        """
-        rates = self._rates(self.model.sample.mean_covariates[None], alpha, arithmetic=True)[0]
-        return self._rate_table(rates, alpha, annualize)
-
-    def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
-        """Plot `required_return` with its band on `ax`; by default a year's rate, where a year is known."""
-        figure = super().plot_required_return(alpha, annualize, ax)
-        if self.model.form == "log":
-            (ax or figure.axes[0]).set_title("Required return (compound)")
-        return figure
-
     @cached_property
     def _smoother(self) -> Smoother:
-        return Smoother(self.model._system)
+        return Smoother(self.model.specification.system)
 
     @cached_property
     def _moments(self) -> Moments:
@@ -202,8 +195,8 @@ class StateSpaceResults(BookEquationResults):
             moments = self._smoother.moments(params)
             return np.array([moments.mean[:, 0], moments.filtered])
 
-        system = self.model._system
-        return np.zeros((2, system.nobs)) + parameter_variance(system, states, self.params, self._spread)
+        system = self.model.specification.system
+        return np.zeros((2, system.nobs)) + parameter_variance(system, states, self.params, self._cov_root)
 
     def price_to_book(
         self, alpha: float = 0.05, *, filtered: bool = False, parameter_uncertainty: bool = True
@@ -225,68 +218,25 @@ class StateSpaceResults(BookEquationResults):
         DataFrame
             `estimate`, `lower` and `upper`. For a non-payer with no anchor, relative to the opening ratio.
         """
-        model, moments = self.model, self._moments
-        history = model.history
+        moments = self._moments
         mean, variance = (
             (moments.filtered, moments.filtered_variance) if filtered else (moments.mean[:, 0], moments.cov[:, 0, 0])
         )
         if parameter_uncertainty:
             variance = variance + self._state_variance_from_parameters[int(filtered)]
-        bands = interval(mean, np.sqrt(np.maximum(variance, 0)), alpha)[history.steps[1:] - 1]
-        if model.form == "log":
-            with np.errstate(over="ignore"):
-                bands = np.exp(bands) * peer_factor(model._options["peer_ratio"], history)[1:, None]
-        notes = [diagnostics.NO_LEVEL] * model._system.relative + self._collapse_note()
-        return with_notes(pd.DataFrame(bands, history.dates[1:], INTERVAL), notes)
+        bands = interval(mean, np.sqrt(np.maximum(variance, 0)), alpha)
+        return ratio_table(self.model.specification, bands, self._collapse_note())
 
     def _collapse_note(self) -> list[str]:
-        return [finding.message for finding in diagnostics.alarms(self) if finding.code == "collapsed"]
-
-    def valuation(
-        self, alpha: float = 0.05, *, filtered: bool = False, parameter_uncertainty: bool = True
-    ) -> pd.DataFrame:
-        """The company's value by date: `price_to_book`, which takes the same arguments, times book value.
-
-        Returns
-        -------
-        DataFrame
-            `estimate`, `lower` and `upper`, in the units of book value.
-
-        Raises
-        ------
-        ValueError
-            If the ratio has no level, or is not positive throughout.
-        """
-        ratios = self.price_to_book(alpha, filtered=filtered, parameter_uncertainty=parameter_uncertainty)
-        if refusal := self.model._no_value(ratios["estimate"].to_numpy()):
-            raise NotApplicableError(refusal)
-        return valuation(ratios, self.model.history.level[1:], "Give marks or price_to_book=.")
-
-    def plot_price_to_book(self, alpha: float = 0.05, *, filtered: bool = False, ax: Any = None) -> "Figure":
-        """Plot `price_to_book` with its band, and the marks.
-
-        Parameters
-        ----------
-        alpha, filtered
-            As in `price_to_book`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        model, frame = self.model, self.price_to_book(alpha, filtered=filtered)
-        marks = None if model.marks is None else model._marked_ratios()
-        unit = "Relative to the opening ratio" if model._system.relative else "Value over book value"
-        return plots.plot_ratio(frame, marks, "Filtered" if filtered else "Smoothed", unit, alpha, ax)
+        found = diagnostics.collapsed(self.model.specification, self._moments.mean[:, 0], self._long_run(0.05)[0])
+        return [finding.message for finding in found]
 
     def get_forecast(
         self,
         steps: int = 1,
-        book: Any = None,
-        dividend: Any = None,
-        exog: Any = None,
+        book: Numbers | None = None,
+        dividend: Numbers | None = None,
+        exog: Covariates | None = None,
         *,
         parameter_uncertainty: bool = True,
     ) -> StateSpaceForecast:
@@ -312,8 +262,9 @@ class StateSpaceResults(BookEquationResults):
             `predicted_mean`, `se_mean` and `conf_int` concern the book equation's left side. Its `price_to_book`
             and `value` have the same members, and `summary_frame` shows all three.
         """
-        spread = self._spread if parameter_uncertainty else self._spread[:, :0]
-        found = forecast(self.model, self.params, spread, steps, book, dividend, exog)
+        cov_root = self._cov_root if parameter_uncertainty else self._cov_root[:, :0]
+        specification = self.model.specification
+        found = forecast(specification, extend(specification, steps, book, dividend, exog), self.params, cov_root)
         found.notes.extend(self._collapse_note())
         return found
 
@@ -323,7 +274,7 @@ class StateSpaceResults(BookEquationResults):
             held = self._restriction
             return model.fit(**options) if held is None else model.fit_constrained(held, **options)
         same = all(getattr(model, name) == getattr(self.model, name) for name in ("form", "anchored", "param_names"))
-        if not same or fit_kwargs or model._options["peer_ratio"] is not None:
+        if not same or fit_kwargs or model.specification.peer_ratio is not None:
             raise ValueError(
                 "These parameters cannot be kept: the form or the anchors have changed, the model has peers, or "
                 "fit_kwargs was given. Pass refit=True."
@@ -388,13 +339,15 @@ class StateSpaceResults(BookEquationResults):
         StateSpaceResults
             For the whole history.
         """
-        model, options = self.model, dict(self.model._options)
+        model, options = self.model, dict(self.model.specification.options)
         labels = extension.later_labels(model.history, book)
         history = extension.appended(model.history, labels, book, dividend, exog)
         if marks is not None:
             new = anchors.labelled(marks, "marks", labels)
             if new.notna().any():
-                placed = anchors.place_marks(new, model._usual_error() if mark_error is None else mark_error, history)
+                placed = anchors.place_marks(
+                    new, model.specification.usual_mark_error() if mark_error is None else mark_error, history
+                )
                 for name, values in zip(("marks", "mark_error"), placed, strict=True):
                     options[name] = values if model.marks is None else pd.concat([options[name], values])
         if (peer_ratio is None) != (options["peer_ratio"] is None):
@@ -402,12 +355,12 @@ class StateSpaceResults(BookEquationResults):
         if peer_ratio is not None:
             new = anchors.labelled(peer_ratio, "peer_ratio", labels).reindex(labels)
             options["peer_ratio"] = pd.concat([options["peer_ratio"], new])
-        return self._carried_to(model._on(history, **options), refit, fit_kwargs)
+        return self._carried_to(model.clone(history, **options), refit, fit_kwargs)
 
     @cached_property
     def _last_ratio(self) -> tuple[float, float]:
         """The state on the last date, peers included, and its standard error."""
-        factor = peer_factor(self.model._options["peer_ratio"], self.model.history)[-1]
+        factor = self.model.specification.peer_factor[-1]
         variance = self._moments.cov[-1, 0, 0] + self._state_variance_from_parameters[0, -1]
         return float(self._moments.mean[-1, 0] + np.log(factor)), float(np.sqrt(max(variance, 0)))
 
@@ -415,46 +368,24 @@ class StateSpaceResults(BookEquationResults):
         model, (left, right) = self.model, super()._facts()
         method = {"ml": "ML" if model.prior is None else "posterior mode", "em": "EM", None: "given"}
         right.append(("Method", method[self.mle_settings["optimizer"]]))
-        right += [("Converged", "yes" if self.converged else "no")] * (self.mle_retvals is not None)
-        return [*left, ("Form", f"{model.form}, AR({model.order})"), *model._description.items()], right
+        if self.mle_retvals is not None:
+            right.append(("Converged", "yes" if self.converged else "no"))
+        return left + summary.facts(model), right
 
     def _why_no_error(self, position: int) -> str:
         return "boundary" if self._names[position] in self.on_boundary else "fixed" if self.bse[position] == 0 else ""
 
     def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
-        rows, model = super()._headline_rows(alpha), self.model
-        ratio = interval(*self._last_ratio, alpha)
-        if model.form == "log":
-            annual = self._annual_by_default(None)
-            rows = {name.replace("return,", "return, compound,"): cells for name, cells in rows.items()}
-            name = f"Required return, arithmetic, a {'year' if annual else 'period'}"
-            rows[name] = [percent(rate) for rate in self.arithmetic_return(alpha, annual)]
-            with np.errstate(over="ignore"):
-                ratio = np.exp(ratio)
-        name = "Last ratio over the opening one" if model.form == "log" and not model.anchored else "Last price-to-book"
-        return rows | {name: [number(value, 3) for value in ratio]}
+        arithmetic = self.arithmetic_return(alpha, self._annual_by_default(None))
+        last_state = interval(*self._last_ratio, alpha)
+        return summary.headline_rows(self.model, super()._headline_rows(alpha), arithmetic, last_state)
 
     def _notes(self) -> list[str]:
-        model, notes = self.model, []
-        if model.form == "log":
-            notes.append(_COMPOUND)
-        if model.prior is not None:
-            notes.append(
-                f"Priors, with 95% ranges: {model.prior}. mu0 and sigma2_0 are the long-run mean and variance of the "
-                "log ratio. Change the priors with prior=StateSpacePrior(...); prior=None is the paper's model."
-            )
-        else:
-            tied = "mu0 is set to zero. " if model.form == "log" and not model.anchored else ""
-            tied += "phi0 follows from price_to_book. " * ("ratio" in model._description["Anchor"])
-            notes.append(
-                f"This is the paper's model, with independent errors and no priors. {tied}The floor of sigma2_0 is "
-                "an error of 1% in the opening ratio."
-            )
+        notes = summary.notes(self.model)
         notes += self._restriction_notes(self._restriction)
         if self.mle_retvals is None:
             notes.append("The parameters were given, not estimated on this history.")
-        notes.append("The likelihood does not compare with that of another form, of other anchors or of another class.")
-        return notes + super()._notes()
+        return [*notes, summary.LIKELIHOOD_NOTE, *super()._notes()]
 
 
 class StateSpaceResultsWrapper(RateResultsWrapper, MLEResultsWrapper):

@@ -90,9 +90,9 @@ class Surface:
         coordinates = self.coordinates
         params, jacobian = coordinates.params(x)
         moments = self.smoother.moments(params)
-        pull = coordinates.precision * x
-        gradient = score(coordinates.system, params, moments) @ jacobian - pull
-        return Point(x, params, jacobian, moments.llf - pull @ x / 2, gradient, moments)
+        prior_slope = coordinates.precision * x
+        gradient = score(coordinates.system, params, moments) @ jacobian - prior_slope
+        return Point(x, params, jacobian, moments.llf - prior_slope @ x / 2, gradient, moments)
 
     def _loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """What the optimiser minimises. A trial point at which the filter breaks down is merely very bad."""

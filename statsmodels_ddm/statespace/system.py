@@ -6,9 +6,11 @@ are the book equation, the period's mark and the opening row's mark; the last tw
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+
+Form: TypeAlias = Literal["level", "log"]
 
 # The opening ratio is never known to better than this share of it: with mu0 free, sigma2_0 runs to zero.
 OPENING_ERROR_FLOOR = 0.01
@@ -58,7 +60,7 @@ class BookEquation(NamedTuple):
     weight: np.ndarray
 
 
-def book_equation(form: str, growth: np.ndarray, payout: np.ndarray, anchor: float) -> BookEquation:
+def book_equation(form: Form, growth: np.ndarray, payout: np.ndarray, anchor: float) -> BookEquation:
     """Build eq57, or ad09 expanded about the ratio `anchor`, from ``b_t`` and ``Δ_t``.
 
     A period with NaN in either is unobserved: its response is NaN and its weight that of a non-payer.
@@ -95,7 +97,7 @@ class System:
         Whether the parameters end with ``corr_uv``.
     """
 
-    form: str
+    form: Form
     order: int
     response: np.ndarray
     weight: np.ndarray
@@ -115,6 +117,11 @@ class System:
     def relative(self) -> bool:
         """Whether the ratio has no level, so that ``mu0`` is set to zero."""
         return self.form == "log" and self.centre is None
+
+    @property
+    def response_name(self) -> str:
+        """The name of the book equation's left side."""
+        return "dividend_to_book" if self.form == "level" else "log_growth"
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -160,7 +167,7 @@ class System:
         """Name the parameters."""
         lags = [f"phi{lag}" for lag in range(self.order + 1)]
         variances = ["sigma2_u", "sigma2_v", "sigma2_0"]
-        return [*rate_names, *lags, "mu0", *variances, *["corr_uv"] * self.correlated]
+        return [*rate_names, *lags, "mu0", *variances, *(["corr_uv"] if self.correlated else [])]
 
     def split(self, params: np.ndarray) -> Parameters:
         """Take a parameter vector apart."""

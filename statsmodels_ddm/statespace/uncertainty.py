@@ -12,15 +12,15 @@ _RELATIVE_STEP = 1e-4
 
 
 def parameter_variance(
-    system: System, estimate: Callable[[np.ndarray], np.ndarray], params: np.ndarray, spread: np.ndarray
-) -> Any:
-    """The delta method: the variance of ``estimate(params)`` if the parameters have covariance ``spread spread'``."""
-    # A step must leave the variances positive and the correlation below one, however vast the spread.
+    system: System, estimate: Callable[[np.ndarray], np.ndarray], params: np.ndarray, root: np.ndarray
+) -> float | np.ndarray:
+    """The delta method: the variance of ``estimate(params)`` if the parameters have covariance ``root root'``."""
+    # A step must leave the variances positive and the correlation below one, however vast the errors.
     room = np.ones(len(params))
     room[system.variances] = params[system.variances]
     room[system.variances.stop :] -= np.abs(params[system.variances.stop :])
-    total = 0.0
-    for direction in spread.T:
+    total: float | np.ndarray = 0.0
+    for direction in root.T:
         step = _RELATIVE_STEP / max(np.abs(direction / room).max(), 1.0)
         total += ((estimate(params + step * direction) - estimate(params - step * direction)) / (2 * step)) ** 2
     return total

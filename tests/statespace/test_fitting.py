@@ -5,7 +5,7 @@ import pytest
 from helpers import codes, unwarned
 from numpy.testing import assert_allclose
 from scipy import optimize
-from statespace.gaussian import PAPER_LOG, company, model_of
+from statespace.gaussian import PAPER_LOG, Dense, company, model_of
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_ddm as ddm
@@ -47,7 +47,7 @@ def test_em_never_falls_and_ends_where_the_score_is_zero(case):
     tied = {"log, known long run": ["phi0", "phi1"], "non-payer": ["mu0"]}.get(case, [])
     interior = ~results.params.index.isin(results.on_boundary + tied)
     assert np.abs(slope * results.bse)[interior].max() < 1e-2
-    step = maximization_step(model._system, Smoother(model._system).moments(params))
+    step = maximization_step(model.specification.system, Smoother(model.specification.system).moments(params))
     assert_allclose(step, params, rtol=1e-4, atol=1e-6)
 
 
@@ -184,7 +184,8 @@ def test_findings_about_marks_and_priors():
     assert codes(model_of(data).fit()) == ["half_life_from_prior"]
     assert codes(model_of(company(400, phi=0.96, mark_every=1)).fit()) == []
     assert "no_marks" in codes(model_of(data, marks=None, price_to_book=2).fit())
-    assert "implausible_rate" in codes(model_of(company(rate=0.12)).fit())
+    for rate, code in ((0.09, "implausible_rate"), (0.12, "extreme_rate")):
+        assert {"implausible_rate", "extreme_rate"} & set(codes(model_of(company(rate=rate)).fit())) == {code}
     assert "prior_conflict" in codes(model_of(company(sigma_u=0.4, sigma_v=0.4, corr_uv=0.995, mark_every=2)).fit())
     arrays = ddm.StateSpacePrivateCompany(data["book"].values, data["dividend"].values, marks=data["marks"].values)
     assert "period_assumed" in codes(arrays.fit())
@@ -208,3 +209,17 @@ def test_units_do_not_matter():
     ours, theirs = (model_of(frame, "book ~ x", order=2).fit() for frame in (data, scaled))
     assert_allclose(theirs.required_return(), ours.required_return(), atol=1e-6)
     assert_allclose(theirs.valuation(), ours.valuation() * 1e9, rtol=1e-5)
+
+
+@pytest.mark.parametrize("payout", [0.05, 0])
+@pytest.mark.parametrize("row", [0, 3])
+def test_four_annual_rows_and_one_mark_are_enough_under_priors(payout, row):
+    data = company(3, periods_per_year=1, payout=payout, mark_every=1)
+    data["marks"] = data["marks"].where(np.arange(4) == row)
+    results = model_of(data).fit()
+    assert results.converged
+    assert_allclose(results.llf, Dense(data, results.params.to_dict(), "log").loglike())
+    assert np.isfinite(results.valuation()).all(axis=None)
+    assert 0 < results.hypothesis_tests("Intercept = 0").loc["F", "pvalue"] < 1
+    with pytest.raises(ValueError, match="too few rows: 2 usable periods for the rate and its error"):
+        model_of(data.iloc[:3], marks=None, price_to_book=2)

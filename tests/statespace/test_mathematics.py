@@ -36,7 +36,7 @@ def test_recursions_and_score_equal_the_dense_gaussian(case, order, dropped):
     data, model, params = set_up(case, order, dropped)
     dense, vector = Dense(data, params, model.form), np.array(list(params.values()))
     mean, cov = dense.given(dense.states)
-    results, moments = model.smooth(vector), Smoother(model._system).moments(vector)
+    results, moments = model.smooth(vector), Smoother(model.specification.system).moments(vector)
 
     assert_allclose([results.llf, model.loglike(vector), moments.llf], dense.loglike(), rtol=1e-10)
     for means, covs in [(results.smoothed_state.T, results.smoothed_state_cov.T), (moments.mean, moments.cov)]:
@@ -56,7 +56,7 @@ def test_recursions_and_score_equal_the_dense_gaussian(case, order, dropped):
         return Dense(data, dict(zip(params, at, strict=True)), model.form).loglike()
 
     slope = approx_fprime(vector, loglike, 1e-6, centered=True)
-    assert_allclose(score(model._system, vector, moments), slope, rtol=1e-5, atol=1e-4)
+    assert_allclose(score(model.specification.system, vector, moments), slope, rtol=1e-5, atol=1e-4)
     assert_allclose(model.score(vector), slope, rtol=1e-5, atol=1e-4)
 
 
