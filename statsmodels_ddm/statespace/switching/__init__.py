@@ -1,0 +1,1 @@
+"""The state-space model with regimes, by the filter of Kim (1994)."""
