@@ -5,24 +5,26 @@ from typing import Any
 import pandas as pd
 
 from ..core.input import long
-from ..core.model import formula_and_frame
+from ..core.model import RateModel, formula_and_frame
+from ..core.types import Frame, Scope
 from . import refits
 
 
 def fit_many(
-    model: type,
+    model: type[RateModel],
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     by: str,
     date: str | None = None,
     dividend: str | None = None,
     *,
     alpha: float = 0.05,
     annualize: bool = False,
+    bayes: bool | None = None,
     keep_results: bool = False,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    eval_env: Any = 0,
+    eval_env: Scope = 0,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit a model to each firm of a long frame, and tabulate the long-run rates.
@@ -48,6 +50,9 @@ def fit_many(
         One minus the level of the intervals.
     annualize : bool
         Give rates a year, not a period.
+    bayes : bool, optional
+        Fit by ``fit_bayes``. By default so if an option is given that only it takes, such as a regression's `prior`
+        or a sampler's `draws`.
     keep_results : bool
         Add a column `results` with each firm's full results.
     n_jobs : int, optional
@@ -58,14 +63,15 @@ def fit_many(
     eval_env : int or patsy.EvalEnvironment
         Where the formula's other names are found. By default the caller's scope.
     **options
-        Each goes to the model's constructor or to its ``fit``, whichever takes it. With a `prior`, a regression
-        is fitted by ``fit_bayes``. Every firm gets the same seed from `rng`.
+        Each goes to the model's constructor or to its ``fit``, whichever takes it. Every firm gets the same
+        seed from `rng`.
 
     Returns
     -------
     DataFrame
         By firm, sorted: `estimate`, `lower`, `upper`, `nobs` and `llf`; `findings`, the codes with commas
-        between them; `warning`, what the fit warned of; and `error`. The last two are missing for a clean fit.
+        between them; `warning`, what the fit warned of; and `error`. The last two are missing for a clean fit,
+        and `llf` for a posterior that is made of draws.
 
     See Also
     --------
@@ -81,7 +87,7 @@ def fit_many(
     """
     parsed, data = formula_and_frame(formula, data, eval_env)
     data, firms, spans = long.by_firm(_dated(long.flat_frame(data, by, date), by, date), by)
-    job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, options)
+    job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, bayes, options)
     return refits.run(job, data, spans, firms, "firm", n_jobs, progress)
 
 

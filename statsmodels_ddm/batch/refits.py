@@ -1,16 +1,14 @@
 """One model fitted to many slices of a frame, here or on joblib's workers: the firms of a market, or windows."""
 
 import builtins
-import contextlib
-import importlib.util
 import inspect
 import re
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,40 +16,33 @@ import patsy
 
 from .. import simulate
 from ..core.extras import require
-from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
+from ..core.findings import held_warnings
 from ..core.input import formulas
 from ..core.input.checks import check_columns, check_probability
-from ..core.input.dates import is_dated, name_label, name_labels
+from ..core.input.dates import is_dated, name_labels
 from ..core.input.formulas import Formula
 from ..core.model import RateModel
-from ..core.rates import Unit, own_unit, with_unit
+from ..core.progress import progress_bar
+from ..core.rates import Unit, own_unit
 from ..core.tables import INTERVAL
 from ..core.terms import FormulaError
+from .outcomes import Outcome, error_message, list_codes, tabulate
 
-_COLUMNS = [*INTERVAL, "nobs", "llf", "findings", "warning", "error"]
+_COLUMNS = [*INTERVAL, "nobs", "llf"]
+# Several tasks for each worker even out slow fits, and small ones keep the progress bar moving.
+_TASKS_FOR_A_WORKER = 8
 _MOST_IN_A_TASK = 25
 # Arguments of a constructor that the formula supplies.
 _FROM_THE_FORMULA = {"price", "book", "dividend", "exog"}
-
-
-class Outcome(NamedTuple):
-    """What one fit gave. It travels back from a worker, so it holds the results only on request."""
-
-    numbers: tuple[float, ...] = (np.nan,) * 5
-    findings: str = ""
-    warnings: tuple[Warning, ...] = ()
-    error: str | None = None
-    results: Any = None
-    unit: Unit | None = None
 
 
 @dataclass(frozen=True)
 class Job:
     """All that a worker needs besides its rows."""
 
-    model: Any
+    model: type[RateModel]
     formula: str
-    scope: dict[str, Any]
+    scope: dict[str, object]
     model_options: dict[str, Any]
     method: str
     fit_options: dict[str, Any]
@@ -66,8 +57,8 @@ class Job:
             model = self.model.from_formula(self.formula, data, eval_env=scope, **self.model_options)
             results = getattr(model, self.method)(**self.fit_options)
             rates = results.long_run_return(alpha=self.alpha, annualize=self.annualize)
-            codes = ", ".join(dict.fromkeys(finding.code for finding in results.findings))
-        numbers = (*rates.to_numpy(), int(results.nobs), float(results.llf))
+            codes = list_codes(results.findings)
+        numbers = (*rates.to_numpy(), int(results.nobs), float(getattr(results, "llf", np.nan)))
         unit = own_unit(rates)
         return Outcome(numbers, codes, tuple(held), None, results if self.keep_results else None, unit)
 
@@ -76,27 +67,36 @@ class Job:
         try:
             return self.fit(data)
         except Exception as error:  # noqa: BLE001  One firm must not stop the rest. Its error goes in the table.
-            return Outcome(error=_message(error))
+            return Outcome(error=error_message(error))
 
     def attempt_each(self, data: pd.DataFrame, spans: list[slice]) -> list[Outcome]:
         """Do one task of a worker."""
         return [self.attempt(data.iloc[span]) for span in spans]
 
 
-def _message(error: Exception) -> str:
-    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
-
-
-def _keywords(function: Any) -> list[str]:
+def _keywords(function: Callable[..., object]) -> list[str]:
     parameters = inspect.signature(function).parameters.values()
     return [each.name for each in parameters if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD)][1:]
 
 
-def _is_for_one_firm(model: Any) -> bool:
-    return isinstance(model, type) and issubclass(model, RateModel) and "by" not in _keywords(model.__init__)
+def _is_for_one_firm(model: object) -> bool:
+    return isinstance(model, type) and issubclass(model, RateModel) and model.is_one_company
 
 
-def _split(model: Any, method: str, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _method(model: type[RateModel], bayes: bool | None, options: dict[str, Any]) -> str:
+    """Unless the user has chosen, an option that only ``fit_bayes`` takes chooses it."""
+    if bayes is not None and not isinstance(bayes, bool | np.bool_):
+        raise ValueError(f"bayes must be True, False or None, not {bayes!r}.")
+    if (fit_bayes := getattr(model, "fit_bayes", None)) is None:
+        if bayes:
+            raise ValueError(f"{model.__name__} has no fit_bayes, so bayes=True does not apply.")
+        return "fit"
+    if bayes is None:
+        bayes = bool(options.keys() & set(_keywords(fit_bayes)) - {*_keywords(model.__init__), *_keywords(model.fit)})
+    return "fit_bayes" if bayes else "fit"
+
+
+def _split(model: type[RateModel], method: str, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Give each option to the constructor if it takes it, and otherwise to the fit."""
     built = [name for name in _keywords(model.__init__) if name not in _FROM_THE_FORMULA]
     fitted = _keywords(getattr(model, method))
@@ -104,6 +104,9 @@ def _split(model: Any, method: str, options: dict[str, Any]) -> tuple[dict[str, 
         raise ValueError(
             f"{model.__name__} has no option {unknown}. It takes {built}, and its {method} takes {fitted}."
         )
+    if "progress" in fitted:
+        # The one bar counts the fits.
+        options = options | {"progress": False}
     if isinstance(options.get("rng"), np.random.Generator):
         # A shared generator would make each fit depend on those before it.
         options = options | {"rng": int(options["rng"].integers(2**63))}
@@ -113,7 +116,7 @@ def _split(model: Any, method: str, options: dict[str, Any]) -> tuple[dict[str, 
     )
 
 
-def _scope(formula: Formula, data: pd.DataFrame) -> dict[str, Any]:
+def _scope(formula: Formula, data: pd.DataFrame) -> dict[str, object]:
     """What the formula takes from the caller's scope. The rest of that scope stays out of the workers."""
     known, outside = formula.scope.namespace, [name for name in formula.names if name not in data.columns]
     unknown = [name for name in outside if name not in known and not hasattr(builtins, name)]
@@ -127,14 +130,15 @@ def _scope(formula: Formula, data: pd.DataFrame) -> dict[str, Any]:
 
 
 def plan(
-    model: Any,
+    model: type[RateModel],
     formula: Formula,
     data: pd.DataFrame,
-    date: Any,
-    dividend: Any,
+    date: str | None,
+    dividend: str | None,
     alpha: float,
     annualize: bool,
     keep_results: bool,
+    bayes: bool | None,
     options: dict[str, Any],
 ) -> Job:
     """Check all that does not depend on the slice. `data` is indexed by date, if its dates could be read."""
@@ -145,13 +149,8 @@ def plan(
         raise ValueError("dividend= must be the name of a column of the data.")
     named = {name: options[name] for name in model._column_options if isinstance(options.get(name), str)}
     check_columns(data, dividend=dividend, **named)
-    method = "fit"
-    if "prior" in options and "prior" not in _keywords(model.__init__) + _keywords(model.fit):
-        options = dict(options)
-        if options["prior"] is None:
-            del options["prior"]
-        elif hasattr(model, "fit_bayes"):
-            method = "fit_bayes"
+    options = {name: value for name, value in options.items() if name != "prior" or value is not None}
+    method = _method(model, bayes, options)
     model_options, fit_options = _split(model, method, options)
     model_options |= {"dividend": dividend, "date": None if is_dated(data.index) else date}
     scope = _scope(formula, data)
@@ -165,8 +164,8 @@ def _first_error(job: Job, data: pd.DataFrame) -> str | None:
     except Exception as error:
         if _is_bad_code(error):
             raise
-        _raise_if_general(job, data, _message(error))
-        return _message(error)
+        _raise_if_general(job, data, error_message(error))
+        return error_message(error)
     return None
 
 
@@ -197,25 +196,17 @@ def _in_workers(job: Job, data: pd.DataFrame, spans: list[slice], n_jobs: int | 
     if n_jobs == 1 or (n_jobs is None and sys.modules.get("joblib") is None):
         return ([job.attempt(data.iloc[span])] for span in spans)
     joblib = require("joblib", "parallel")
-    size = int(np.clip(len(spans) // (8 * joblib.effective_n_jobs(n_jobs)), 1, _MOST_IN_A_TASK))
+    size = int(np.clip(len(spans) // (_TASKS_FOR_A_WORKER * joblib.effective_n_jobs(n_jobs)), 1, _MOST_IN_A_TASK))
 
-    def task(group: list[slice]) -> Any:
+    def task(group: list[slice]) -> object:
         first = group[0].start
         own = [slice(span.start - first, span.stop - first) for span in group]
         return joblib.delayed(job.attempt_each)(data.iloc[first : group[-1].stop], own)
 
     tasks = (task(spans[start : start + size]) for start in range(0, len(spans), size))
-    return joblib.Parallel(n_jobs, return_as="generator")(tasks)
-
-
-def _progress_bar(progress: bool | None, total: int, unit: str) -> Any:
-    if progress is None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        if not watched or importlib.util.find_spec("tqdm") is None:
-            return contextlib.nullcontext()
-    elif not progress:
-        return contextlib.nullcontext()
-    return require("tqdm", "parallel").tqdm(total=total, unit=unit, delay=0 if progress else 2)
+    # The multiprocessing backend hands back nothing until it has finished.
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    return iter(joblib.Parallel(n_jobs, return_as="generator" if streams else "list")(tasks))
 
 
 def run(
@@ -223,7 +214,7 @@ def run(
     data: pd.DataFrame,
     spans: list[slice],
     labels: pd.Index,
-    unit: str,
+    noun: str,
     n_jobs: int | None,
     progress: bool | None,
 ) -> pd.DataFrame:
@@ -233,39 +224,13 @@ def run(
     longest = max(spans, key=lambda span: span.stop - span.start)
     message = _first_error(job, data.iloc[longest])
     outcomes: list[Outcome] = []
-    with _progress_bar(progress, len(spans), unit) as bar:
+    with progress_bar(progress, len(spans), noun) as advance:
         for done in _in_workers(job, data, spans, n_jobs):
             outcomes += done
-            if bar is not None:
-                bar.update(len(done))
+            advance(len(done))
     if len(spans) > 1 and message is not None and all(outcome.error == message for outcome in outcomes):
-        raise ValueError(f"Every {unit} fails in the same way: {message}")
-    _warn_once(outcomes, labels, unit)
-    rows = [(*each.numbers, each.findings, " ".join(map(str, each.warnings)) or None, each.error) for each in outcomes]
-    unknown = Unit(None, job.annualize, job.alpha)
-    table = with_unit(pd.DataFrame(rows, labels, _COLUMNS), [each.unit or unknown for each in outcomes])
+        raise ValueError(f"Every {noun} fails in the same way: {message}")
+    table = tabulate(outcomes, labels, _COLUMNS, Unit(None, job.annualize, job.alpha), noun)
     if job.keep_results:
         table["results"] = np.fromiter((outcome.results for outcome in outcomes), object, len(outcomes))
     return table
-
-
-def _warn_once(outcomes: list[Outcome], labels: pd.Index, unit: str) -> None:
-    def warned(category: type[Warning]) -> list[bool]:
-        return [any(isinstance(warning, category) for warning in each.warnings) for each in outcomes]
-
-    failed, unusable = [each.error is not None for each in outcomes], warned(IdentificationWarning)
-    other = [bool(each.warnings) and not bad for each, bad in zip(outcomes, unusable, strict=True)]
-    parts = [
-        f"{sum(which)} of {len(labels)} {unit}s {what}: {name_labels(labels[which])} (see the column '{column}')."
-        for which, what, column in (
-            (failed, "could not be fitted", "error"),
-            (unusable, "gave a result that should not be used as it stands", "warning"),
-            (other, "gave a warning", "warning"),
-        )
-        if any(which)
-    ]
-    if any(failed):
-        first = failed.index(True)
-        parts.append(f"{name_label(labels[first])}: {outcomes[first].error}")
-    if parts:
-        warn(" ".join(parts), IdentificationWarning if any(unusable) and not any(failed) else DataWarning)

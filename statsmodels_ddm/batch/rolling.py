@@ -7,17 +7,19 @@ import pandas as pd
 from ..core import plotting
 from ..core.input import intake
 from ..core.input.checks import check_count, check_labels
-from ..core.model import formula_and_frame
+from ..core.model import RateModel, formula_and_frame
+from ..core.types import Frame, Scope
 from . import refits
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 class RollingRates(pd.DataFrame):
     """The frame that `rolling` returns, which can plot itself. What is derived from it is a plain frame."""
 
-    def plot_required_return(self, ax: Any = None) -> "Figure":
+    def plot_required_return(self, ax: "Axes | None" = None) -> "Figure":
         """Plot each window's rate and interval at the window's last date.
 
         Parameters
@@ -35,9 +37,9 @@ class RollingRates(pd.DataFrame):
 
 
 def rolling(
-    model: type,
+    model: type[RateModel],
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     window: int | None = None,
     *,
     min_periods: int | None = None,
@@ -46,10 +48,11 @@ def rolling(
     dividend: str | None = None,
     alpha: float = 0.05,
     annualize: bool = False,
+    bayes: bool | None = None,
     keep_results: bool = False,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    eval_env: Any = 0,
+    eval_env: Scope = 0,
     **options: Any,
 ) -> RollingRates:
     """Estimate one firm's long-run rate at each date, from the rows up to that date.
@@ -68,7 +71,7 @@ def rolling(
         The periods in the first window. By default `window`, or 20 if it expands.
     step : int
         Fit every `step`-th date, counted back from the last.
-    date, dividend, alpha, annualize, keep_results, n_jobs, progress, eval_env, **options
+    date, dividend, alpha, annualize, bayes, keep_results, n_jobs, progress, eval_env, **options
         As in `fit_many`.
 
     Returns
@@ -88,7 +91,7 @@ def rolling(
     check_labels(data.index, parsed.left)
     data = intake.oldest_first(data)
     spans = _windows(len(data) - 1, window, min_periods, step)
-    job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, options)
+    job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, bayes, options)
     ends = data.index[[span.stop - 1 for span in spans]]
     fits = refits.run(job, data, spans, ends, "window", n_jobs, progress)
     table = RollingRates(fits)
