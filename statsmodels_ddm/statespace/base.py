@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from ..core import extension
 from ..core.findings import NotApplicableError
 from ..core.history import History
 from ..core.input import intake
@@ -11,7 +12,7 @@ from ..core.input.checks import is_pandas
 from ..core.input.dates import as_dates
 from ..core.model import RateModel
 from ..core.types import ArrayLike, Covariates, Missing
-from . import anchors, extension
+from . import anchors
 from .specification import Specification, specify
 
 
@@ -91,9 +92,11 @@ class AnchoredModel(RateModel):
             )
         if not isinstance(book, History):
             reading = {name: options.pop(name) for name in ("missing", "periods_per_year") if name in options}
-            for name in {"marks", "peer_ratio"} & {name for name, given in options.items() if given is not None}:
-                options[name] = anchors.labelled(options[name], name, _given_labels(book))
-            book = extension.like(self.history, book, dividend, exog, **reading)
+            rows = extension.like(self.history, *extension.from_frame(self.history, book, dividend, exog), **reading)
+            for name in ("marks", "peer_ratio"):
+                if options.get(name) is not None:
+                    options[name] = anchors.labelled(options[name], name, rows.labels)
+            book = rows.history
         if options.get("marks") is not None and "mark_error" not in options:
             options["mark_error"] = self.specification.usual_mark_error()
         return type(self)(book, **self._options | {"marks": None, "peer_ratio": None} | options)  # type: ignore[call-arg]

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.forecast import Forecast, future_of, future_values
+from ..core.forecast import Forecast, future_of, future_values, generator
 from ..core.input.checks import check_count
 from ..core.input.dates import name_labels
 from ..core.input.limits import MOST_STEPS
 from ..core.tables import interval, with_notes
-from ..core.types import Covariates, Numbers
+from ..core.types import Covariates, Numbers, Seed
+from ..posterior.draws import quantiles
 from .kalman import Smoother
 from .specification import Specification
 from .system import System, book_equation
@@ -58,6 +59,16 @@ class StateSpaceForecast(Forecast):
                 lower, upper = part._limits(alpha).T
                 columns |= {name: part._mean, f"{name}_ci_lower": lower, f"{name}_ci_upper": upper}
         return with_notes(pd.DataFrame(columns, self.row_labels), self.notes)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DrawnForecast(StateSpaceForecast):
+    """Forecasts whose limits are those of simulated paths."""
+
+    _paths: np.ndarray
+
+    def _limits(self, alpha: float) -> np.ndarray:
+        return quantiles(self._paths.T, alpha)[:, 1:]
 
 
 def _extended(system: System, known: int, weight: np.ndarray, exog: np.ndarray) -> System:
@@ -142,32 +153,48 @@ def extend(
     )
 
 
-def normal_forecast(
-    specification: Specification, outlook: Outlook, means: np.ndarray, variances: np.ndarray
+def _assembled(
+    specification: Specification,
+    outlook: Outlook,
+    means: np.ndarray,
+    variances: np.ndarray,
+    paths: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> StateSpaceForecast:
-    """Forecast the book equation, the ratio and the value from the moments of ``y`` and ``m``, each (2, steps)."""
+    """Forecast the book equation, the ratio and the value from the moments of ``y`` and ``m``, or also their paths."""
     labels, notes, in_logs = outlook.labels, list(outlook.notes), specification.form == "log"
 
-    def made(name: str, mean: np.ndarray, variance: np.ndarray, logs: bool, **more: Any) -> StateSpaceForecast:
-        known = (mean, np.empty((len(labels), 0)), labels, name, specification.history.is_pandas, more.pop("notes", []))
-        return StateSpaceForecast(*known, _sd=np.sqrt(variance), _in_logs=logs, **more)
+    def made(which: int, name: str, factor: float | np.ndarray, **more: Any) -> StateSpaceForecast:
+        logs, factor = in_logs and which == 1, np.broadcast_to(factor, len(labels))
+        with np.errstate(over="ignore"):
+            more |= {
+                "_mean": factor * (np.exp(means[which]) if logs else means[which]),
+                "_sd": np.sqrt(variances[which]) * (1 if logs else factor),
+                "_in_logs": logs,
+            }
+            if paths is not None:
+                more["_paths"] = factor[:, None] * (np.exp(paths[which]) if logs else paths[which])
+        kind = StateSpaceForecast if paths is None else DrawnForecast
+        labelled = specification.history.is_pandas
+        return kind(_draws=np.empty((len(labels), 0)), row_labels=labels, _name=name, _labelled=labelled, **more)
 
-    ratio = np.exp(means[1]) * outlook.peer_factor if in_logs else means[1]
-    ratio_variance, value = variances[1] + outlook.peer_variance, None
-    if refusal := specification.why_no_value(ratio):
+    ratio, value = made(1, "price_to_book", outlook.peer_factor), None
+    if refusal := specification.why_no_value(np.asarray(ratio.predicted_mean)):
         notes.append(refusal)
     elif outlook.book is not None:
-        value = made("value", ratio * outlook.book, ratio_variance * (1 if in_logs else outlook.book**2), in_logs)
+        value = made(1, "value", outlook.peer_factor * outlook.book)
         notes.append("The value takes the planned books as certain, and does not move the ratio to suit them.")
-    return made(
-        outlook.system.response_name,
-        means[0],
-        variances[0],
-        False,
-        notes=notes,
-        price_to_book=made("price_to_book", ratio, ratio_variance, in_logs),
-        value=value,
-    )
+    return made(0, outlook.system.response_name, 1.0, notes=notes, price_to_book=ratio, value=value)
+
+
+def drawn_forecast(
+    specification: Specification, outlook: Outlook, response: np.ndarray, state: np.ndarray, rng: Seed = None
+) -> StateSpaceForecast:
+    """Forecast from draws of ``y`` and ``m``, each (steps, draws). The peers' random walk is added to them here."""
+    if specification.peer_ratio is not None:
+        state = state + np.sqrt(outlook.peer_variance)[:, None] * generator(rng).standard_normal(state.shape)
+    means = np.array([response.mean(axis=1), np.median(state, axis=1)])
+    variances = np.array([response.var(axis=1), state.var(axis=1)])
+    return _assembled(specification, outlook, means, variances, (response, state))
 
 
 def forecast(
@@ -182,4 +209,5 @@ def forecast(
 
     means, variances = moments(params)
     variances += parameter_variance(outlook.system, lambda at: moments(at)[0], params, cov_root)
-    return normal_forecast(specification, outlook, means, variances)
+    variances[1] += outlook.peer_variance
+    return _assembled(specification, outlook, means, variances)

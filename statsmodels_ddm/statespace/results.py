@@ -11,10 +11,11 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResults
 from ..core.diagnostics import data_findings
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction
-from ..core.results import RateResults, RateResultsWrapper, deliver
+from ..core.results import RateResults, RateResultsWrapper
 from ..core.tables import interval, linear_interval
 from ..core.types import Covariates, Numbers
-from . import anchors, diagnostics, extension, restrictions, summary
+from . import diagnostics, restrictions, summary
+from .carrying import AnchoredExtendable
 from .forecast import StateSpaceForecast, extend, forecast
 from .inherited import BookEquationResults
 from .kalman import Moments, Smoother
@@ -23,7 +24,7 @@ from .ratio import RatioResults, ratio_table
 from .uncertainty import parameter_variance
 
 
-class StateSpaceResults(RatioResults, CompoundRateResults, BookEquationResults):
+class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, BookEquationResults):
     """The results of `StateSpacePrivateCompany.fit`.
 
     Attributes
@@ -268,94 +269,14 @@ class StateSpaceResults(RatioResults, CompoundRateResults, BookEquationResults):
         found.notes.extend(self._collapse_note())
         return found
 
-    def _carried_to(self, model: Any, refit: bool, fit_kwargs: dict[str, Any] | None) -> Any:
-        if refit:
-            options = {"method": self.mle_settings["optimizer"]} | (fit_kwargs or {})
-            held = self._restriction
-            return model.fit(**options) if held is None else model.fit_constrained(held, **options)
-        same = all(getattr(model, name) == getattr(self.model, name) for name in ("form", "anchored", "param_names"))
-        if not same or fit_kwargs or model.specification.peer_ratio is not None:
-            raise ValueError(
-                "These parameters cannot be kept: the form or the anchors have changed, the model has peers, or "
-                "fit_kwargs was given. Pass refit=True."
-            )
+    def _refitted(self, model: MLEModel, **fit_kwargs: Any) -> "StateSpaceResultsWrapper":
+        options, held = {"method": self.mle_settings["optimizer"]} | fit_kwargs, self._restriction
+        return model.fit(**options) if held is None else model.fit_constrained(held, **options)
+
+    def _carried(self, model: MLEModel) -> "StateSpaceResults":
+        self._check_anchors(model)
         recipe: dict[str, Any] = self._recipe() | {"retvals": None}
-        return deliver(StateSpaceResults(model, **recipe))
-
-    def apply(
-        self,
-        book: Any,
-        dividend: Any = None,
-        exog: Any = None,
-        *,
-        refit: bool = False,
-        fit_kwargs: dict[str, Any] | None = None,
-        **options: Any,
-    ) -> Any:
-        """Apply these parameters and their errors to other data.
-
-        Parameters
-        ----------
-        book, dividend, exog, **options
-            As for the model's `clone`; `options` holds the new data's `marks`.
-        refit : bool
-            Estimate the parameters anew.
-        fit_kwargs : dict, optional
-            The arguments of that fit.
-
-        Returns
-        -------
-        StateSpaceResults
-        """
-        return self._carried_to(self.model.clone(book, dividend, exog, **options), refit, fit_kwargs)
-
-    def append(
-        self,
-        book: Any,
-        dividend: Any = None,
-        exog: Any = None,
-        *,
-        marks: Any = None,
-        mark_error: Any = None,
-        peer_ratio: Any = None,
-        refit: bool = False,
-        fit_kwargs: dict[str, Any] | None = None,
-    ) -> Any:
-        """Add later periods to the history.
-
-        Parameters
-        ----------
-        book, dividend, exog, marks, peer_ratio
-            The new rows only, with no opening row. For a model with a formula, `exog` is a frame of its variables.
-        mark_error : float or array_like, optional
-            That of the new marks. By default the model's, if it has one for all marks.
-        refit : bool
-            Estimate the parameters anew. Otherwise they and their errors are kept.
-        fit_kwargs : dict, optional
-            The arguments of that fit.
-
-        Returns
-        -------
-        StateSpaceResults
-            For the whole history.
-        """
-        model, options = self.model, dict(self.model.specification.options)
-        labels = extension.later_labels(model.history, book)
-        history = extension.appended(model.history, labels, book, dividend, exog)
-        if marks is not None:
-            new = anchors.labelled(marks, "marks", labels)
-            if new.notna().any():
-                placed = anchors.place_marks(
-                    new, model.specification.usual_mark_error() if mark_error is None else mark_error, history
-                )
-                for name, values in zip(("marks", "mark_error"), placed, strict=True):
-                    options[name] = values if model.marks is None else pd.concat([options[name], values])
-        if (peer_ratio is None) != (options["peer_ratio"] is None):
-            raise ValueError("Give the new rows' peer_ratio= if, and only if, the model has peers.")
-        if peer_ratio is not None:
-            new = anchors.labelled(peer_ratio, "peer_ratio", labels).reindex(labels)
-            options["peer_ratio"] = pd.concat([options["peer_ratio"], new])
-        return self._carried_to(model.clone(history, **options), refit, fit_kwargs)
+        return StateSpaceResults(model, **recipe)
 
     @cached_property
     def _last_ratio(self) -> tuple[float, float]:
