@@ -1,8 +1,19 @@
 """What follows from a transition matrix whose rows are the regime moved from."""
 
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
+
+from ..core.input.checks import check_choice, check_count
+from ..core.input.limits import MOST_REGIMES
+from ..core.types import ArrayLike
+from .point import ERGODIC, ESTIMATED, GIVEN
+
+#: How the first period's probabilities are found, or the probabilities themselves.
+Initial: TypeAlias = Literal["estimated", "ergodic"] | ArrayLike
+#: What is known of a date's regime: the whole sample, the past and that date, or the past alone.
+Probabilities: TypeAlias = Literal["smoothed", "filtered", "predicted"]
+PROBABILITIES = ("smoothed", "filtered", "predicted")
 
 
 def closed_classes(transition: np.ndarray) -> list[tuple[int, ...]]:
@@ -30,13 +41,20 @@ def ergodic(transition: np.ndarray) -> np.ndarray:
     return probabilities
 
 
+def _fundamental(transition: np.ndarray) -> np.ndarray:
+    """Kemeny and Snell's fundamental matrix, which carries a change in P to the change in π."""
+    return np.linalg.inv(np.eye(len(transition)) - transition + ergodic(transition))
+
+
+def ergodic_gradient(transition: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """The derivatives of π, shape (N, M), along `moves`, shape (N, N, M)."""
+    return _fundamental(transition).T @ np.einsum("i,ijm->jm", ergodic(transition), moves)
+
+
 def ergodic_derivatives(transition: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """First and second derivatives of π, shapes (N, M) and (N, M, M), along `moves`, shape (N, N, M)."""
-    probabilities = ergodic(transition)
-    fundamental = np.linalg.inv(np.eye(len(transition)) - transition + probabilities)
-    carried = np.einsum("ijm,jk->ikm", moves, fundamental)
-    first = np.einsum("i,ikm->km", probabilities, carried)
-    second = np.einsum("ip,ikq->kpq", first, carried)
+    """`ergodic_gradient`, and the second derivatives of π, shape (N, M, M)."""
+    first = ergodic_gradient(transition, moves)
+    second = np.einsum("ip,ikq->kpq", first, np.einsum("ijm,jk->ikm", moves, _fundamental(transition)))
     return first, second + second.swapaxes(1, 2)
 
 
@@ -46,7 +64,7 @@ def durations(transition: np.ndarray) -> np.ndarray:
     return np.divide(1, leaving, out=np.full(len(leaving), np.inf), where=leaving > 0)
 
 
-def check_distribution(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+def check_distribution(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """Refuse anything but probabilities of this shape whose rows sum to 1. Rounding as in print is mended."""
     array = np.asarray(values, dtype=float)
     if array.shape != shape or not (array >= 0).all() or not np.allclose(array.sum(axis=-1), 1, 0, 2e-3):
@@ -54,6 +72,30 @@ def check_distribution(name: str, values: Any, shape: tuple[int, ...]) -> np.nda
         raise ValueError(f"{name} must be probabilities of shape {shape} {rows} to 1, not {values!r}.")
     total = array.sum(axis=-1, keepdims=True)
     return np.where(np.abs(total - 1) < 1e-12, array, array / total)
+
+
+def check_regimes(k_regimes: int, name: str = "k_regimes") -> None:
+    """Refuse a number of regimes that is no count, or is absurd."""
+    check_count(name, k_regimes, most=MOST_REGIMES)
+
+
+def first_period(initial: Initial, n: int) -> tuple[int, np.ndarray]:
+    """Read the option `initial`: `ESTIMATED`, `ERGODIC` or `GIVEN`, and the probabilities given, or equal ones."""
+    if not isinstance(initial, str):
+        return GIVEN, check_distribution("initial", initial, (n,))
+    check_choice("initial", initial, ("estimated", "ergodic"))
+    return ESTIMATED if initial == "estimated" else ERGODIC, np.full(n, 1 / n)
+
+
+def transition_parameters(n: int) -> tuple[list[str], np.ndarray]:
+    """The names of the free probabilities in statsmodels' order, and the place of each among them, shape (N, N - 1)."""
+    return [f"p[{i}->{j}]" for j in range(n - 1) for i in range(n)], np.arange(n * (n - 1)).reshape(n - 1, n).T
+
+
+def draw_transitions(transition: np.ndarray, visits: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Shape (count, N, N): Dirichlet draws about an estimate that rests on `visits` periods in each regime."""
+    moves = rng.gamma(np.maximum(visits, 1)[:, None] * transition, size=(count, *transition.shape))
+    return moves / moves.sum(axis=2, keepdims=True)
 
 
 def draw_paths(

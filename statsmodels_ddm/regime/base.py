@@ -1,7 +1,6 @@
 """A `MarkovRegression` on one of the paper's equations: the base of both regime models."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,22 +9,21 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 from ..core import hypotheses
 from ..core.equations import Equation
 from ..core.findings import NotApplicableError
-from ..core.forecast import generator
-from ..core.hypotheses import Restriction
-from ..core.input.checks import by_name, check_choice, check_count
+from ..core.input.checks import by_name, check_choice
 from ..core.model import RateModel
 from ..core.results import deliver
+from ..core.types import ArrayLike, Hypothesis, Seed, Table
+from ..markov import chain
 from ..markov import point as pt
+from ..markov.chain import Probabilities
 from . import inherited, restrictions
-from .covariance import COV_TYPES
-from .layout import RegimeLayout
-from .likelihood import Evaluation, Series
+from .covariance import COV_TYPES, CovType
+from .inherited import Row
+from .likelihood import Evaluation
 from .options import specification
-from .problem import Problem
-from .search import MAXITER, search
-
-if TYPE_CHECKING:
-    from .results import RegimeResults
+from .regression import Estimate, SwitchingRegression
+from .results import RegimeResults
+from .search import MAXITER
 
 
 class RegimeModel(RateModel, MarkovRegression):
@@ -33,88 +31,74 @@ class RegimeModel(RateModel, MarkovRegression):
 
     Every inherited method that would use statsmodels' own recursions is overridden, so that all agree
     with the fit: theirs start the chain two periods early, and know nothing of gaps.
+
+    Attributes
+    ----------
+    regression : SwitchingRegression
+        The data and the estimator, in plain arrays.
+    layout : RegimeLayout
+        What switches, and where each parameter stands.
+    payout_weight : float or None
+        What a unit of dividend takes off the level, or None if each regime's is estimated.
     """
 
-    _kept: ClassVar[tuple[str, ...]] = ("_options", "_payout_weight", "_layout", "k_regimes")
-    _results_class: ClassVar[type["RegimeResults"]]
+    _kept: ClassVar[tuple[str, ...]] = ("_options", "payout_weight", "layout", "k_regimes")
+    _renamed_since_1: ClassVar[dict[str, str]] = {"_payout_weight": "payout_weight", "_layout": "layout"}
+    _results_class: ClassVar[type[RegimeResults]]
 
     def __init__(self, equation: Equation, options: dict[str, Any]) -> None:
-        history = self.history = equation.history
-        spec = specification(equation, options)
-        self.equation, self._options, self._payout_weight = equation, options, equation.payout_weight
-        self._layout = RegimeLayout(spec, equation.names)
-        if history.nobs <= self.k_params:
-            raise ValueError(
-                f"'{history.name}' has too few rows: {history.nobs} usable periods for the {self.k_params} "
-                f"parameters of {spec.k_regimes} regimes. Use fewer regimes, or a longer history."
-            )
-        if equation.fits_exactly:
-            raise ValueError(f"One regime fits '{history.name}' exactly, so there are no regimes to estimate.")
-        self._series = Series.spaced(equation.y, equation.x, history.periods)
-        inherited.initialise(self, spec)
+        self.history, self.equation, self._options = equation.history, equation, options
+        self.regression = SwitchingRegression(equation, specification(equation, options))
+        self.layout, self.payout_weight = self.regression.layout, equation.payout_weight
+        inherited.initialise(self, self.regression)
 
     @property
     def k_params(self) -> int:
         """The number of parameters."""
-        return len(self._layout.names)
+        return len(self.layout.names)
 
     @property
     def param_names(self) -> list[str]:
         """Transition probabilities, coefficients, variances, and then ρ if it is estimated."""
-        return list(self._layout.names)
+        return list(self.layout.names)
 
     @property
     def start_params(self) -> np.ndarray:
         """A plain start: persistent regimes spread about the one-regime fit. `fit` tries many others."""
-        problem = self._problem
-        n, k = problem.anchor.shape
-        point = np.full((n, n + 2 + k), 1 / n)
-        pt.transition(point)[:] = 0.7 * np.eye(n) + 0.3 / n
-        pt.coefficients(point)[:] = np.outer((n - 1) / 2 - np.arange(n), problem.x.mean(axis=0))
-        return self._layout.to_params(problem.restore(problem.admit(point[None]))[0])
+        return self.regression.plain_start()
 
-    @cached_property
-    def _problem(self) -> Problem:
-        return Problem.build(*self._series, self._layout.spec)
+    def _vector(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:
+        params = by_name(params, self.layout.names)
+        return self.layout.check(params) if transformed else self.layout.constrain(params)
 
-    def _restricted_problem(self, restriction: Restriction | None) -> Problem:
-        if restriction is None:
-            return self._problem
-        matrix = restriction.matrix[:, self._layout.coefficient_slice]
-        return Problem.build(*self._series, self._layout.spec, (matrix, restriction.values))
+    def _point(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:
+        return self.layout.to_point(self._vector(params, transformed))
 
-    def _vector(self, params: Any, transformed: bool = True) -> np.ndarray:
-        params = by_name(params, self._layout.names)
-        return self._layout.check(params) if transformed else self._layout.constrain(params)
+    def _evaluate(self, params: ArrayLike, transformed: bool = True) -> Evaluation:
+        return self.regression.evaluate(self._vector(params, transformed))
 
-    def _point(self, params: Any, transformed: bool = True) -> np.ndarray:
-        return self._layout.to_point(self._vector(params, transformed))
-
-    def _evaluate(self, params: Any, transformed: bool = True) -> Evaluation:
-        return Evaluation(self._series, self._point(params, transformed))
-
-    def transform_params(self, unconstrained: Any) -> np.ndarray:
+    def transform_params(self, unconstrained: ArrayLike) -> np.ndarray:
         """Turn logits and standard deviations into probabilities and variances."""
         return self._vector(unconstrained, transformed=False)
 
-    def untransform_params(self, constrained: Any) -> np.ndarray:
+    def untransform_params(self, constrained: ArrayLike) -> np.ndarray:
         """Invert `transform_params`. Probabilities of 0 and 1 get large finite logits."""
-        return self._layout.unconstrain(self._vector(constrained))
+        return self.layout.unconstrain(self._vector(constrained))
 
-    def regime_transition_matrix(self, params: Any, exog_tvtp: None = None) -> np.ndarray:
+    def regime_transition_matrix(self, params: ArrayLike, exog_tvtp: None = None) -> np.ndarray:
         """The transition matrix as statsmodels holds it: shape (N, N, 1), with columns the regime moved from."""
         if exog_tvtp is not None:
             raise NotApplicableError("The paper's transition probabilities are constant: there is no exog_tvtp.")
         return pt.transition(self._point(params)).T[..., None]
 
-    def initial_probabilities(self, params: Any, regime_transition: Any = None) -> np.ndarray:
+    def initial_probabilities(self, params: ArrayLike, regime_transition: np.ndarray | None = None) -> np.ndarray:
         """The paper's ρ: the probabilities of the first period's regime.
 
         In statsmodels this is the distribution two periods earlier. `regime_transition` is not needed.
         """
         return pt.initial(self._point(params))
 
-    def initialize_known(self, probabilities: Any, tol: float = 1e-8) -> None:
+    def initialize_known(self, probabilities: ArrayLike, tol: float = 1e-8) -> None:
         """Refused: pass ``initial=probabilities`` to the model, since the choice changes its parameters."""
         raise NotApplicableError("The first period is part of the model. Build it with initial=probabilities.")
 
@@ -122,63 +106,58 @@ class RegimeModel(RateModel, MarkovRegression):
         """Refused: pass ``initial="ergodic"`` to the model, since the choice changes its parameters."""
         raise NotApplicableError("The first period is part of the model. Build it with initial='ergodic'.")
 
-    def loglikeobs(self, params: Any, transformed: bool = True) -> np.ndarray:
+    def loglikeobs(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:
         """The log density of each period's price, or growth of book value, given the periods before."""
-        values = self._evaluate(params, transformed).llf_obs[self._series.observed]
+        values = self._evaluate(params, transformed).llf_obs[self.regression.series.observed]
         return values - np.log(self.equation.endog_scale)
 
-    def _derivatives(self, params: Any, transformed: bool) -> tuple[np.ndarray, np.ndarray]:
-        layout = self._layout
+    def _derivatives(self, params: ArrayLike, transformed: bool) -> tuple[np.ndarray, np.ndarray]:
+        layout = self.layout
         evaluation = self._evaluate(params, transformed)
         scores, hessian = evaluation.derivatives(layout.directions, layout.spec.initial == pt.ERGODIC)
-        scores = scores[self._series.observed]
+        scores = scores[self.regression.series.observed]
         if transformed:
             return scores, hessian
         jacobian, curvature = layout.constrain_derivatives(params, scores.sum(axis=0))
         return scores @ jacobian, jacobian.T @ hessian @ jacobian + curvature
 
-    def score_obs(self, params: Any, transformed: bool = True) -> np.ndarray:
+    def score_obs(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:
         """The exact gradient of each of `loglikeobs`."""
         return self._derivatives(params, transformed)[0]
 
-    def score(self, params: Any, transformed: bool = True) -> np.ndarray:
+    def score(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:
         """The exact gradient of `loglike`. At the fit it is zero but for parameters on the boundary."""
         return self.score_obs(params, transformed).sum(axis=0)
 
-    def hessian(self, params: Any, transformed: bool = True) -> np.ndarray:
+    def hessian(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:
         """The exact second derivatives of `loglike`."""
         return self._derivatives(params, transformed)[1]
 
-    def information(self, params: Any) -> np.ndarray:
+    def information(self, params: ArrayLike) -> np.ndarray:
         """The observed information: minus `hessian`."""
         return -self.hessian(params)
 
-    def predict_conditional(self, params: Any) -> np.ndarray:
+    def predict_conditional(self, params: ArrayLike) -> np.ndarray:
         """The expected price, or growth of book value, in each regime. Shape (N, 1, T), as in statsmodels."""
         return self.equation.endog_from(pt.coefficients(self._point(params)) @ self.equation.x.T)[:, None]
 
     def predict(
         self,
-        params: Any,
-        start: Any = None,
-        end: Any = None,
-        probabilities: Any = None,
+        params: ArrayLike,
+        start: Row = None,
+        end: Row = None,
+        probabilities: Probabilities | None = None,
         conditional: bool = False,
-    ) -> Any:
+    ) -> Table | np.ndarray:
         """The expected price, or growth of book value, within the sample. See the results' `predict`."""
         rows, means = self._rows(start, end), self.predict_conditional(params)[:, 0].T
         if not conditional:
-            means = (means * self._weights(self._evaluate(params), probabilities)).sum(axis=1)
+            means = (means * self._evaluate(params).probabilities(probabilities or "smoothed")).sum(axis=1)
         if not self.history.is_pandas:
             return means[rows]
         return (pd.DataFrame if conditional else pd.Series)(means[rows], self.history.index[rows])
 
-    def _weights(self, evaluation: Evaluation, probabilities: Any) -> np.ndarray:
-        kind = "smoothed" if probabilities is None else probabilities
-        check_choice("probabilities", kind, ("smoothed", "filtered", "predicted"))
-        return getattr(evaluation, kind)[self._series.observed]
-
-    def _rows(self, start: Any, end: Any) -> slice:
+    def _rows(self, start: Row, end: Row) -> slice:
         """As in statsmodels, an integer is a position, anything else a label, and `end` is included."""
         index, bounds = self.history.index, []
         for key, side, default in ((start, "left", 0), (end, "right", len(self.history.index))):
@@ -196,9 +175,9 @@ class RegimeModel(RateModel, MarkovRegression):
 
     def smooth(
         self,
-        params: Any,
+        params: ArrayLike,
         transformed: bool = True,
-        cov_type: str | None = None,
+        cov_type: CovType | None = None,
         cov_kwds: None = None,
         return_raw: bool = False,
     ) -> Any:
@@ -222,22 +201,22 @@ class RegimeModel(RateModel, MarkovRegression):
         results = self._results_class(self, self._vector(params, transformed), _cov_type(cov_type, cov_kwds))
         return results.smoother_results if return_raw else inherited.RegimeResultsWrapper(results)
 
-    def filter(self, params: Any, *args: Any, **kwargs: Any) -> Any:
+    def filter(self, params: ArrayLike, *args: Any, **kwargs: Any) -> Any:
         """The same as `smooth`, whose smoothed probabilities cost nothing until they are asked for."""
         return self.smooth(params, *args, **kwargs)
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         transformed: bool = True,
-        cov_type: str = "approx",
+        cov_type: CovType = "approx",
         cov_kwds: None = None,
         *,
         search_reps: int | None = None,
         maxiter: int = MAXITER,
-        rng: Any = None,
+        rng: Seed = None,
         return_params: bool = False,
-        disp: Any = None,
+        disp: object = None,
     ) -> Any:
         """Estimate by maximum likelihood: the paper's EM, raced from many starts.
 
@@ -269,21 +248,22 @@ class RegimeModel(RateModel, MarkovRegression):
         results
             `MarkovDDMResults` or `MarkovPrivateCompanyResults`. Regime 0 has the highest rate.
         """
-        guess = None if start_params is None else self._point(start_params, transformed)
+        guess = None if start_params is None else self._vector(start_params, transformed)
         if search_reps is None and guess is not None:
             search_reps = 0
-        results = self._search(None, _cov_type(cov_type, cov_kwds), search_reps, guess, maxiter, rng)
+        cov_type = _cov_type(cov_type, cov_kwds)
+        results = self._results(self.regression.search(search_reps, guess, maxiter, rng), cov_type)
         delivered = deliver(results)
         return results.params if return_params else delivered
 
     def fit_constrained(
         self,
-        constraints: Any,
-        cov_type: str = "approx",
+        constraints: Hypothesis,
+        cov_type: CovType = "approx",
         *,
         search_reps: int | None = None,
         maxiter: int = MAXITER,
-        rng: Any = None,
+        rng: Seed = None,
     ) -> Any:
         """Estimate under linear restrictions on the coefficients, with regime 0 still the highest.
 
@@ -299,44 +279,35 @@ class RegimeModel(RateModel, MarkovRegression):
         results
             A coefficient that the restrictions fix has a standard error of zero.
         """
-        restriction = hypotheses.parse(constraints, self._layout.names)
-        if not restrictions.on_coefficients(restriction, self._layout):
+        restriction = hypotheses.parse(constraints, self.layout.names)
+        if not restrictions.on_coefficients(restriction, self.layout):
             raise NotApplicableError("Only coefficients can be restricted, not probabilities or variances.")
-        restrictions.check_regular(restriction, self._layout)
-        free = self._search(None, _cov_type(cov_type, None), search_reps, None, maxiter, rng)
-        return deliver(free._refit(restriction, search_reps, maxiter, rng))
+        restrictions.check_regular(restriction, self.layout)
+        cov_type = _cov_type(cov_type, None)
+        free = self.regression.search(search_reps, None, maxiter, rng)
+        return deliver(self._results(free.refit(restriction, search_reps, maxiter, rng), cov_type))
 
-    def _search(
-        self,
-        restriction: Restriction | None,
-        cov_type: str,
-        starts: int | None,
-        guess: np.ndarray | None,
-        maxiter: int,
-        rng: Any,
-        floor: float | None = None,
-    ) -> "RegimeResults":
-        check_count("maxiter", maxiter)
-        if starts is not None:
-            check_count("search_reps", starts, least=0)
-        if starts == 0 and guess is None:
-            guess = self._point(self.start_params)
-        best = search(self._restricted_problem(restriction), generator(rng), starts, guess, maxiter, floor)
-        record = {name: getattr(best, name) for name in ("converged", "iterations", "starts", "starts_at_best")}
-        params = self._layout.to_params(best.point)
-        return self._results_class(self, params, cov_type, restriction, best.floor, record | {"ordered": best.ordered})
+    def _results(self, estimate: Estimate, cov_type: CovType) -> RegimeResults:
+        return self._results_class(
+            self, estimate.params, cov_type, estimate.restriction, estimate.floor, estimate.record
+        )
 
     @property
     def is_private(self) -> bool:
         """Whether the history is of book values, not of prices."""
         return "price_to_book" in self._options
 
-    def _with(self, **options: Any) -> "RegimeModel":
-        """The same data under other options."""
-        return type(self)(self.history, **self._options | options)  # type: ignore[arg-type]
+    def fit_regime_counts(self, max_regimes: int = 3, search_reps: int | None = None) -> list[RegimeResults]:
+        """Fit the same model with one to `max_regimes` regimes, with no warnings. `select_regimes` compares them."""
+        chain.check_regimes(max_regimes, "max_regimes")
+        if self.layout.spec.initial == pt.GIVEN:
+            raise ValueError("A given initial= suits one number of regimes only. Use 'estimated' or 'ergodic'.")
+        options = [self._options | {"k_regimes": count} for count in range(1, max_regimes + 1)]
+        models = [type(self)(self.history, **each) for each in options]  # type: ignore[arg-type]
+        return [model._results(model.regression.search(search_reps), "approx") for model in models]
 
 
-def _cov_type(cov_type: str | None, cov_kwds: Any) -> str:
+def _cov_type(cov_type: CovType | None, cov_kwds: object) -> CovType:
     cov_type = "approx" if cov_type is None else cov_type
     check_choice("cov_type", cov_type, COV_TYPES)
     if cov_kwds:

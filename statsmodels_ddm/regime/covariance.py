@@ -5,20 +5,21 @@ the parameters of that smaller model, where the maximum is interior.
 """
 
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from ..markov import point as pt
+from ..markov.diagnostics import unseen_regimes
 from .layout import RegimeLayout
 from .likelihood import Evaluation
 from .problem import Problem
 
+CovType: TypeAlias = Literal["approx", "opg", "robust", "none"]
 COV_TYPES = ("approx", "opg", "robust", "none")
 
 # An eigenvalue of the information, scaled to a unit diagonal, below which the likelihood counts as flat.
 _FLAT = 1e-8
-# A regime that is expected to be left or kept fewer times than this says nothing about its transitions.
-_UNSEEN = 1e-3
 
 
 class Information:
@@ -39,7 +40,7 @@ class Information:
     def __init__(self, evaluation: Evaluation, layout: RegimeLayout, problem: Problem, floor: float) -> None:
         point, unit = evaluation.point, np.eye(len(layout.names))
         self.boundary = np.zeros(len(unit), dtype=bool)
-        self.unseen = evaluation.smoothed[:-1].sum(axis=0) < _UNSEEN
+        self.unseen = unseen_regimes(evaluation.smoothed)
         self._held = np.zeros(len(unit), dtype=bool)
         free = []
         shares = [*pt.transition(point), pt.initial(point)]
@@ -80,7 +81,7 @@ class Information:
         """The parameters along which the likelihood has no downward curvature."""
         return self._observed[1]
 
-    def covariance(self, cov_type: str) -> np.ndarray:
+    def covariance(self, cov_type: CovType) -> np.ndarray:
         """The covariance of all parameters, with NaN for those that are held or not identified."""
         outer = self.scores.T @ self.scores
         inverse, flat = self._invert(outer) if cov_type == "opg" else self._observed
@@ -98,11 +99,3 @@ class Information:
             inverse = self._invert(self.scores.T @ self.scores)[0]
         score = self.scores.sum(axis=0)
         return float(score @ inverse @ score), bool(flat.any())
-
-
-def project(gradients: np.ndarray, cov: np.ndarray) -> np.ndarray:
-    """``gradients @ cov @ gradients.T``, NaN only for the rows that touch a parameter with no variance."""
-    projected = gradients @ np.nan_to_num(cov) @ gradients.T
-    touched = (gradients[:, np.isnan(np.diag(cov))] != 0).any(axis=1)
-    projected[touched] = projected[:, touched] = np.nan
-    return projected

@@ -1,6 +1,7 @@
 """The forms in which statsmodels' own regime classes hold things, and the wrapper of our results."""
 
-from typing import Any, ClassVar
+from collections.abc import Hashable
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from statsmodels.base.data import handle_data
@@ -10,13 +11,16 @@ from statsmodels.tsa.regime_switching.markov_switching import KimSmootherResults
 
 from ..core.results import StoredWrapper
 from ..markov import point as pt
-from .likelihood import Evaluation
-from .problem import RegimeSpec
+from .regression import Estimate, SwitchingRegression
+
+#: A period, by position or by label.
+Row: TypeAlias = Hashable | None
 
 
-def initialise(model: Any, spec: RegimeSpec) -> None:
+def initialise(model: MarkovRegression, regression: SwitchingRegression) -> None:
     """Run `MarkovRegression`'s constructor, which refuses one regime and warns of dates it cannot extend."""
-    equation, history, n = model.equation, model.history, spec.k_regimes
+    equation, spec = regression.equation, regression.layout.spec
+    history, n = equation.history, spec.k_regimes
     switches = {"switching_exog": spec.switching.tolist(), "switching_variance": spec.switching_variance}
     MarkovRegression.__init__(model, equation.endog, max(n, 2), trend="n", exog=equation.x, **switches)
     if n == 1:
@@ -30,10 +34,11 @@ def initialise(model: Any, spec: RegimeSpec) -> None:
     model.data.param_names = model.param_names
 
 
-def raw_results(model: Any, evaluation: Evaluation) -> KimSmootherResults:
+def raw_results(model: MarkovRegression, estimate: Estimate) -> KimSmootherResults:
     """Arrays with time last. Joint ones are indexed by this period's regime, then the last period's."""
+    evaluation, regression = estimate.evaluation, estimate.regression
     observed, point = evaluation.series.observed, evaluation.point
-    shift = np.log(model.equation.endog_scale)
+    shift = np.log(regression.equation.endog_scale)
 
     def joint(first: np.ndarray, moves: np.ndarray) -> np.ndarray:
         # The first period has no regime before it, so its probabilities stand on the diagonal.
@@ -52,7 +57,7 @@ def raw_results(model: Any, evaluation: Evaluation) -> KimSmootherResults:
         smoothed_marginal_probabilities=evaluation.smoothed[observed].T,
     )
     raw = KimSmootherResults(model, arrays)
-    raw.initialization = "steady-state" if model._layout.spec.initial == pt.ERGODIC else "known"
+    raw.initialization = "steady-state" if regression.layout.spec.initial == pt.ERGODIC else "known"
     return raw
 
 

@@ -33,8 +33,7 @@ class RegimeLayout(Stored):
         def by_regime(name: str, switches: bool) -> list[str]:
             return [f"{name}[{j}]" for j in range(n)] if switches else [name]
 
-        names = [f"p[{i}->{j}]" for j in range(n - 1) for i in range(n)]
-        pt.transition(self.positions)[:, :-1] = np.arange(len(names)).reshape(n - 1, n).T
+        names, pt.transition(self.positions)[:, :-1] = chain.transition_parameters(n)
         first = len(names)
         pt.coefficients(self.positions)[:] = first + spec.coefficient_map()
         for name, switches in zip(coefficient_names, spec.switching, strict=True):
@@ -61,6 +60,11 @@ class RegimeLayout(Stored):
         """The positions of each set of probabilities that sums to 1, the last of the set being -1."""
         first = [pt.initial(self.positions)] if self.spec.initial == pt.ESTIMATED else []
         return [*pt.transition(self.positions), *first]
+
+    def rate_gradients(self, covariates: np.ndarray) -> np.ndarray:
+        """Shape (rows, N, parameters): the weights that make each regime's rate at each row of covariates."""
+        first = self.spec.k_regimes + 2
+        return (covariates @ self.directions[:, first : first + covariates.shape[1]]).swapaxes(0, 1)
 
     def check(self, params: np.ndarray) -> np.ndarray:
         """Refuse anything but one finite number for each parameter."""
@@ -110,8 +114,8 @@ class RegimeLayout(Stored):
         for where in self.distributions:
             block, shares = np.ix_(where[:-1], where[:-1]), params[where[:-1]]
             jacobian[block] = np.diag(shares) - np.outer(shares, shares)
-            pull = jacobian[block] @ score[where[:-1]]
-            curvature[block] = np.diag(pull) - np.outer(pull, shares) - np.outer(shares, pull)
+            gradient = jacobian[block] @ score[where[:-1]]
+            curvature[block] = np.diag(gradient) - np.outer(gradient, shares) - np.outer(shares, gradient)
         variances = np.unique(pt.variances(self.positions))
         jacobian[variances, variances], curvature[variances, variances] = 2 * free[variances], 2 * score[variances]
         return jacobian, curvature

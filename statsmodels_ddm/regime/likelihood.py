@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.input.checks import check_choice
 from ..core.least_squares import spaced
 from ..markov import chain
 from ..markov import point as pt
+from ..markov.chain import PROBABILITIES, Probabilities
 
 
 class Series(NamedTuple):
@@ -67,10 +69,17 @@ class Evaluation:
         """Shape (T - 1, N, N): the probability of regime i in one period and j in the next."""
         return self._smoothing[1]
 
+    def probabilities(self, kind: Probabilities) -> np.ndarray:
+        """`smoothed`, `filtered` or `predicted`, in the usable periods alone."""
+        check_choice("probabilities", kind, PROBABILITIES)
+        return getattr(self, kind)[self.series.observed]
+
     def filtered_moves(self, updated: bool) -> np.ndarray:
         """As `smoothed_moves`, but knowing only the first period, or if `updated` the second too."""
         logs = self._filtered[:-1, :, None] + self._logs[0]
-        return np.exp(logs + updated * (self.log_density - self.llf_obs[:, None])[1:, None, :])
+        if updated:
+            logs += (self.log_density - self.llf_obs[:, None])[1:, None, :]
+        return np.exp(logs)
 
     def path(self) -> np.ndarray:
         """The most likely sequence of regimes."""

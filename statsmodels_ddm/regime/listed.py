@@ -1,11 +1,13 @@
 """The listed company whose required return switches between regimes: eq38 to eq46."""
 
-from typing import Any
-
 from ..core.equations import listed_equation
 from ..core.input import intake
+from ..core.types import ArrayLike, Missing, Variance
+from ..markov.chain import Initial
 from .base import RegimeModel
+from .options import Switches
 from .results import RegimeResults
+from .summary import Facts
 
 
 class MarkovDDMResults(RegimeResults):
@@ -16,6 +18,9 @@ class MarkovDDMResults(RegimeResults):
     """
 
     _title = "Regime-Switching Dividend Discount Model Results"
+
+    def _option_facts(self) -> Facts:
+        return [("Variance", self.model.variance)]
 
 
 class MarkovDDM(RegimeModel):
@@ -60,16 +65,16 @@ class MarkovDDM(RegimeModel):
 
     def __init__(
         self,
-        price: Any,
-        dividend: Any = None,
-        exog: Any = None,
+        price: ArrayLike,
+        dividend: ArrayLike | None = None,
+        exog: ArrayLike | None = None,
         *,
         k_regimes: int = 2,
-        variance: str = "constant",
-        switching_exog: Any = True,
+        variance: Variance = "constant",
+        switching_exog: Switches = True,
         switching_variance: bool = False,
-        initial: Any = "estimated",
-        missing: str = "raise",
+        initial: Initial = "estimated",
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
     ) -> None:
         history = intake.from_arrays(
@@ -79,6 +84,6 @@ class MarkovDDM(RegimeModel):
         super().__init__(listed_equation(history, variance), {"k_regimes": k_regimes, "variance": variance, **switches})
 
     @property
-    def variance(self) -> str:
+    def variance(self) -> Variance:
         """How the errors scale: "constant" or "proportional"."""
         return self._options["variance"]

@@ -1,27 +1,27 @@
 """From a user's switches to a `RegimeSpec`."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..core.equations import Equation
-from ..core.input.checks import check_choice, check_count
 from ..markov import chain
 from ..markov import point as pt
 from .problem import RegimeSpec
+
+#: Which covariates switch: all or none, some by name, or a flag for each.
+Switches: TypeAlias = bool | str | Sequence[str] | Sequence[bool]
 
 
 def specification(equation: Equation, options: dict[str, Any]) -> RegimeSpec:
     """Check the options that both models take. Any that are sequences become lists, so that they store."""
     n, initial, varies = options["k_regimes"], options["initial"], options["switching_variance"]
-    check_count("k_regimes", n)
+    chain.check_regimes(n)
     if not isinstance(varies, bool | np.bool_):
         raise ValueError(f"switching_variance must be True or False, not {varies!r}.")
-    if isinstance(initial, str):
-        check_choice("initial", initial, ("estimated", "ergodic"))
-        kind, given = (pt.ESTIMATED if initial == "estimated" else pt.ERGODIC), np.full(n, 1 / n)
-    else:
-        kind, given = pt.GIVEN, chain.check_distribution("initial", initial, (n,))
+    kind, given = chain.first_period(initial, n)
+    if kind == pt.GIVEN:
         options["initial"] = given.tolist()
     if np.ndim(options["switching_exog"]):
         options["switching_exog"] = np.asarray(options["switching_exog"], dtype=object).tolist()
@@ -36,7 +36,7 @@ def specification(equation: Equation, options: dict[str, Any]) -> RegimeSpec:
     return RegimeSpec(int(n), switching, bool(varies), kind, given, ranking)
 
 
-def _switches(choice: Any, names: list[str]) -> list[bool]:
+def _switches(choice: object, names: list[str]) -> list[bool]:
     if isinstance(choice, bool | np.bool_):
         return [bool(choice)] * len(names)
     chosen = choice if isinstance(choice, list) else [choice]

@@ -1,7 +1,5 @@
 """The private company whose rate and ratio switch between regimes: ad08, eq47, eq48 and ad06."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,10 +9,14 @@ from ..core.input import intake
 from ..core.input.checks import check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, interval, ratio_interval, with_notes
+from ..core.types import ArrayLike, Missing
 from ..core.valuation import book_to_value, valuation
 from ..markov import point as pt
+from ..markov.chain import Initial
 from .base import RegimeModel
+from .options import Switches
 from .results import RegimeResults
+from .summary import Facts
 
 _WAY_OUT = "Fix the ratio from peers with price_to_book=, or give it a prior with PrivateCompany.fit_bayes."
 
@@ -26,13 +28,13 @@ class MarkovPrivateCompanyResults(RegimeResults):
 
     def _book_to_price(self, alpha: float) -> np.ndarray:
         """Each regime's δ and its limits, shape (N, 3)."""
-        weight = self.model._payout_weight
+        weight = self.model.payout_weight
         if weight == 0:
             raise NotApplicableError(NON_PAYER)
         if weight is not None:
             check_probability("alpha", alpha)
             return np.full((self.k_regimes, 3), weight)
-        where = pt.coefficients(self.model._layout.positions)[:, -1]
+        where = pt.coefficients(self.model.layout.positions)[:, -1]
         return interval(self.params[where], np.nan_to_num(self.bse[where], nan=np.inf), alpha)
 
     def price_to_book(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -55,7 +57,7 @@ class MarkovPrivateCompanyResults(RegimeResults):
         """
         ratios, notes = zip(*(ratio_interval(*limits) for limits in self._book_to_price(alpha)), strict=True)
         lines = [f"Regime {regime}: {note}" for regime, own in enumerate(notes) for note in own]
-        if (fixed := self.model._options["price_to_book"]) is not None:
+        if (fixed := self.model.price_to_book) is not None:
             ratios, lines = ([fixed] * 3,) * self.k_regimes, ["The ratio was fixed, so its uncertainty is not shown."]
         return with_notes(pd.DataFrame(list(ratios), self._regimes, INTERVAL, dtype=float), lines)
 
@@ -82,7 +84,7 @@ class MarkovPrivateCompanyResults(RegimeResults):
         return valuation(self.price_to_book(alpha), book_to_value(book, self.model), _WAY_OUT)
 
     def _ratio_alarms(self) -> list[Finding]:
-        if self.model._payout_weight is not None:
+        if self.model.payout_weight is not None:
             return []
         limits, found = self._book_to_price(0.05), []
         negative, vague = limits[:, 0] <= 0, (limits[:, 1] <= 0) & (self.cov_type != "none")
@@ -99,15 +101,21 @@ class MarkovPrivateCompanyResults(RegimeResults):
         return super()._identification_warnings() + self._ratio_alarms()
 
     def _find(self) -> list[Finding]:
-        found, weight = super()._find(), self.model._payout_weight
+        found, weight = super()._find(), self.model.payout_weight
         if weight is None and not self._ratio_alarms():
             message = f"The ratios come from the books alone, and on real firms are seldom the market's. {_WAY_OUT}"
             found.append(Finding("ratio_from_books", message))
-        return found + [Finding("no_dividends", NON_PAYER)] * (weight == 0)
+        if weight == 0:
+            found.append(Finding("no_dividends", NON_PAYER))
+        return found
+
+    def _option_facts(self) -> Facts:
+        ratio = self.model.price_to_book
+        return [] if ratio is None else [("Price-to-book", f"fixed at {ratio:g}")]
 
     def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
         rows = super()._headline_rows(alpha)
-        if self.model._payout_weight is None:
+        if self.model.payout_weight is None:
             for regime, limits in enumerate(self.price_to_book(alpha).to_numpy()):
                 rows[f"Price-to-book ratio, regime {regime}"] = [number(value, 3) for value in limits]
         return rows
@@ -147,16 +155,16 @@ class MarkovPrivateCompany(RegimeModel):
 
     def __init__(
         self,
-        book: Any,
-        dividend: Any = None,
-        exog: Any = None,
+        book: ArrayLike,
+        dividend: ArrayLike | None = None,
+        exog: ArrayLike | None = None,
         *,
         k_regimes: int = 2,
         price_to_book: float | None = None,
-        switching_exog: Any = True,
+        switching_exog: Switches = True,
         switching_variance: bool = False,
-        initial: Any = "estimated",
-        missing: str = "raise",
+        initial: Initial = "estimated",
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
     ) -> None:
         history = intake.from_arrays(
@@ -165,3 +173,8 @@ class MarkovPrivateCompany(RegimeModel):
         options = {"k_regimes": k_regimes, "price_to_book": price_to_book, "initial": initial}
         options |= {"switching_exog": switching_exog, "switching_variance": switching_variance}
         super().__init__(private_equation(history, price_to_book), options)
+
+    @property
+    def price_to_book(self) -> float | None:
+        """The ratio, if it was fixed."""
+        return self._options["price_to_book"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.storage import Stored
 from ..markov import point as pt
+from .likelihood import Series
 
 #: No variance falls below this share of the one-regime variance, so that an exact fit stays finite.
 _LEAST_VARIANCE = 1e-12
@@ -27,6 +28,10 @@ class RegimeSpec(Stored):
         Shape (N,): the first period's probabilities, where they are given.
     ranking : ndarray
         Shape (K,). Regimes are numbered by ``coefficients @ ranking``, highest first.
+    by_variance : bool
+        Whether they are numbered by variance instead, lowest first.
+    k_tvtp : int
+        Q, the number of covariates of the transition probabilities. Zero if these are constant.
     """
 
     k_regimes: int
@@ -35,6 +40,12 @@ class RegimeSpec(Stored):
     initial: int
     given: np.ndarray
     ranking: np.ndarray
+    by_variance: bool = False
+    k_tvtp: int = 0
+
+    def order(self, coefficients: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """The regimes in the order of their numbers, for shapes (..., N, K) and (..., N). Ties stay as they are."""
+        return np.argsort(variances if self.by_variance else -(coefficients @ self.ranking), axis=-1, kind="stable")
 
     def coefficient_map(self) -> np.ndarray:
         """Shape (N, K): where each regime's coefficients stand among the distinct ones."""
@@ -65,14 +76,13 @@ class Problem:
     @classmethod
     def build(
         cls,
-        y: np.ndarray,
-        x: np.ndarray,
-        observed: np.ndarray,
+        series: Series,
         spec: RegimeSpec,
         restriction: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> "Problem":
         """Standardise. A `restriction` (R, r) is on the distinct coefficients, and R has full row rank."""
-        y, x = np.where(observed, y, 0.0), np.where(observed[:, None], x, 0.0)
+        observed = series.observed
+        y, x = np.where(observed, series.y, 0.0), np.where(observed[:, None], series.x, 0.0)
         root = np.sqrt(observed.sum())
         q, r = np.linalg.qr(x)
         signs = np.sign(np.diag(r))

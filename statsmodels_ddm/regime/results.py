@@ -1,12 +1,14 @@
 """The results that both regime models share."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
 import patsy
-from statsmodels.tsa.regime_switching.markov_regression import MarkovRegressionResults
+from statsmodels.stats.contrast import ContrastResults
+from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression, MarkovRegressionResults
+from statsmodels.tsa.regime_switching.markov_switching import KimSmootherResults
 
 from ..core import hypotheses
 from ..core.diagnostics import data_findings
@@ -14,25 +16,27 @@ from ..core.findings import Finding, IdentificationWarning, NotApplicableError, 
 from ..core.forecast import DRAWS, future_of, generator
 from ..core.hypotheses import Restriction
 from ..core.input.checks import check_count
-from ..core.results import RateResults
+from ..core.input.limits import MOST_DRAWS
 from ..core.tables import interval
-from ..markov import chain
+from ..core.types import ArrayLike, Covariates, Hypothesis, Numbers, Seed, Table
 from ..markov import point as pt
-from . import diagnostics, inherited, plots, rates, restrictions, summary
-from .covariance import Information, project
-from .forecast import RegimeForecast, continue_history, forecast
-from .likelihood import Evaluation
-from .search import MAXITER
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..markov import rates
+from ..markov.chain import Probabilities
+from ..markov.diagnostics import NOT_REGULAR
+from ..markov.forecast import RegimeForecast
+from ..markov.results import ChainResults
+from . import diagnostics, inherited, restrictions, summary
+from .covariance import CovType
+from .forecast import continue_history, forecast
+from .inherited import Row
+from .regression import Estimate
 
 
 def _raw(name: str) -> property:
     return property(lambda self: getattr(self.smoother_results, name), doc=f"`{name}`, shaped as in statsmodels.")
 
 
-class RegimeResults(RateResults, MarkovRegressionResults):
+class RegimeResults(ChainResults, MarkovRegressionResults):
     """A regime model at one set of parameters. Everything is computed when it is first asked for.
 
     Attributes
@@ -46,7 +50,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     """
 
     _kept: ClassVar[tuple[str, ...]] = (
-        *RateResults._kept,
+        *ChainResults._kept,
         *("cov_type", "k_regimes", "mle_retvals", "on_boundary", "variance_floor", "_restriction", "_unseen"),
     )
     use_t = False
@@ -55,15 +59,15 @@ class RegimeResults(RateResults, MarkovRegressionResults):
 
     def __init__(
         self,
-        model: Any,
+        model: MarkovRegression,
         params: np.ndarray,
-        cov_type: str,
+        cov_type: CovType,
         restriction: Restriction | None = None,
         variance_floor: float = 0.0,
         mle_retvals: dict[str, Any] | None = None,
     ) -> None:
         # statsmodels' constructor would run its own filter, and assign to members that are properties here.
-        model._layout.to_point(params)
+        model.layout.to_point(params)
         self.model, self.params, self.data = model, params, model.data
         self.cov_type, self.cov_kwds, self.normalized_cov_params = cov_type, dict[str, Any](), None
         self._restriction, self.variance_floor, self.mle_retvals = restriction, variance_floor, mle_retvals or {}
@@ -75,7 +79,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         options = {name: getattr(self, name) for name in ("params", "cov_type", "variance_floor", "mle_retvals")}
         return options | {"restriction": self._restriction}
 
-    def initialize(self, *args: Any, **kwargs: Any) -> None:
+    def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused: results do not change. `model.smooth` gives those of other parameters."""
         raise NotApplicableError("These results cannot be set up again. Use model.smooth(params).")
 
@@ -83,16 +87,16 @@ class RegimeResults(RateResults, MarkovRegressionResults):
 
     @cached_property
     def _point(self) -> np.ndarray:
-        return self.model._layout.to_point(self.params)
+        return self.model.layout.to_point(self.params)
 
     @cached_property
-    def _evaluation(self) -> Evaluation:
-        return Evaluation(self.model._series, self._point)
+    def _estimate(self) -> Estimate:
+        return Estimate(self.model.regression, self.params, self._restriction, self.variance_floor, self.mle_retvals)
 
     @cached_property
     def llf(self) -> float:  # type: ignore[override]
         """The log likelihood: of the prices, or of the growth of book value."""
-        return float(self._evaluation.llf_obs.sum()) + self.model.equation.log_jacobian
+        return self._estimate.llf
 
     @property
     def hqic(self) -> float:
@@ -106,97 +110,62 @@ class RegimeResults(RateResults, MarkovRegressionResults):
 
     # Covariances
 
-    def _information_under(self, restriction: Restriction | None) -> Information:
-        problem = self.model._restricted_problem(restriction)
-        return Information(self._evaluation, self.model._layout, problem, self.variance_floor)
-
-    @cached_property
-    def _information(self) -> Information:
-        return self._information_under(self._restriction)
-
-    @cached_property
-    def _unseen(self) -> np.ndarray:
-        """The regimes whose transitions were estimated from nothing. An ergodic first period does inform them."""
-        estimated = bool(self.mle_retvals) and self.model._layout.spec.initial != pt.ERGODIC
-        return self._information.unseen & estimated
-
     @cached_property
     def on_boundary(self) -> np.ndarray:
         """Which parameters are a probability of 0 or 1, or a variance at its floor. Their `bse` is NaN."""
-        return self._information.boundary
-
-    def _covariance(self, cov_type: str) -> np.ndarray:
-        cov = self._information.covariance(cov_type)
-        if self._restriction is not None:
-            fixed = self._restriction.fixed
-            cov[fixed] *= 0.0
-            cov[:, fixed] *= 0.0
-        return cov
+        return self._estimate.information.boundary
 
     @cached_property
     def cov_params_default(self) -> np.ndarray:  # type: ignore[override]
         """The covariance of `cov_type`."""
-        return self._covariance(self.cov_type)
+        return self._estimate.covariance(self.cov_type)
 
     @property
     def cov_params_approx(self) -> np.ndarray:
         """The covariance from the Hessian."""
-        return self._covariance("approx")
+        return self._estimate.covariance("approx")
 
     @property
     def cov_params_opg(self) -> np.ndarray:
         """The covariance from the outer product of scores."""
-        return self._covariance("opg")
+        return self._estimate.covariance("opg")
 
     @property
     def cov_params_robust(self) -> np.ndarray:
         """The sandwich covariance."""
-        return self._covariance("robust")
+        return self._estimate.covariance("robust")
 
     def cov_params(
-        self, r_matrix: Any = None, column: Any = None, scale: Any = None, cov_p: Any = None, other: Any = None
+        self,
+        r_matrix: ArrayLike | None = None,
+        column: Numbers | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
     ) -> np.ndarray:
         """The covariance, as in statsmodels. The NaN of a parameter on the boundary does not spread to others."""
         if r_matrix is None or other is not None or column is not None:
             return super().cov_params(r_matrix, column, scale, cov_p, other)
-        return project(np.atleast_2d(r_matrix), np.asarray(self.cov_params_default if cov_p is None else cov_p))
+        return rates.project(np.atleast_2d(r_matrix), np.asarray(self.cov_params_default if cov_p is None else cov_p))
 
     # Regimes by date
 
-    def _probabilities(self, kind: str | None) -> np.ndarray:
-        return self.model._weights(self._evaluation, kind)
-
-    def _labelled(self, kind: str) -> Any:
-        values, history = self._probabilities(kind), self.model.history
-        return pd.DataFrame(values, history.index) if history.is_pandas else values
+    def _probabilities(self, kind: Probabilities) -> np.ndarray:
+        return self._estimate.evaluation.probabilities(kind)
 
     @property
-    def predicted_marginal_probabilities(self) -> Any:
-        """Each regime's probability by date, given the periods before: z(t|t-1) of eq41. Shape (T, N)."""
-        return self._labelled("predicted")
-
-    @property
-    def filtered_marginal_probabilities(self) -> Any:
-        """Each regime's probability by date, given the periods up to it: z(t|t) of eq41. Shape (T, N)."""
-        return self._labelled("filtered")
-
-    @property
-    def smoothed_marginal_probabilities(self) -> Any:
-        """Each regime's probability by date, given the whole sample: z(t|T) of eq42. Shape (T, N)."""
-        return self._labelled("smoothed")
-
-    @property
-    def most_likely_path(self) -> Any:
+    def most_likely_path(self) -> pd.Series | np.ndarray:
         """The most likely sequence of regimes (Viterbi's). It need not take each date's likeliest regime."""
-        return self.model.history.by_date(self._evaluation.path()[self.model._series.observed], "regime")
+        evaluation = self._estimate.evaluation
+        return self.model.history.by_date(evaluation.path()[evaluation.series.observed], "regime")
 
     @cached_property
-    def smoother_results(self) -> Any:
+    def smoother_results(self) -> KimSmootherResults:
         """Statsmodels' ``KimSmootherResults``, filled by our recursions."""
-        return inherited.raw_results(self.model, self._evaluation)
+        return inherited.raw_results(self.model, self._estimate)
 
     @property
-    def filter_results(self) -> Any:
+    def filter_results(self) -> KimSmootherResults:
         """The same as `smoother_results`."""
         return self.smoother_results
 
@@ -209,14 +178,12 @@ class RegimeResults(RateResults, MarkovRegressionResults):
     # The rows of Table 1
 
     @property
-    def _regimes(self) -> pd.Index:
-        return pd.RangeIndex(self.k_regimes, name="regime")
+    def _transition(self) -> np.ndarray:
+        return pt.transition(self._point)
 
-    @property
-    def transition_matrix(self) -> pd.DataFrame:
-        """The paper's P (eq39): rows are the regime moved from, and sum to 1."""
-        labels = self._regimes
-        return pd.DataFrame(pt.transition(self._point), labels.rename("from"), labels.rename("to"), copy=True)
+    @cached_property
+    def _unseen(self) -> np.ndarray:
+        return self._estimate.unseen
 
     @property
     def regime_transition(self) -> np.ndarray:
@@ -228,56 +195,39 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         """The paper's ρ: the first period's probabilities. In statsmodels they are those of two periods earlier."""
         return pd.Series(pt.initial(self._point), self._regimes, copy=True)
 
-    @cached_property
-    def _ergodic(self) -> np.ndarray:
-        probabilities = chain.ergodic(pt.transition(self._point))
-        return probabilities * np.nan if self._unseen.any() else probabilities
-
-    @property
-    def ergodic_probabilities(self) -> pd.Series:
-        """The paper's π: each regime's share of the long run. NaN, with a finding, if there is no single one."""
-        return pd.Series(self._ergodic, self._regimes, copy=True)
-
-    @property
-    def expected_durations(self) -> pd.Series:
-        """The paper's τ: the mean length of a stay in each regime, in periods. Infinite if it is never left."""
-        return pd.Series(np.where(self._unseen, np.nan, chain.durations(pt.transition(self._point))), self._regimes)
-
     def _regime_rates(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each regime's rate at each row of covariates, and its standard error. Shapes (rows, N)."""
-        gradients = rates.rate_gradients(self.model._layout, covariates)
+        gradients = self.model.layout.rate_gradients(covariates)
         return gradients @ self.params, rates.standard_errors(gradients, self.cov_params_default)
 
-    def regime_returns(self, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
-        """Each regime's rate, at the mean covariates.
+    def _regime_limits(self, alpha: float) -> np.ndarray:
+        return interval(*self._regime_rates(self.model.sample.mean_covariates[None]), alpha)[0]
 
-        Parameters
-        ----------
-        alpha : float
-            One minus the interval's level.
-        annualize : bool
-            Give ``(1 + k)**n - 1``: the return of a whole year spent in the regime.
+    def _regime_rates_by_date(self) -> np.ndarray:
+        return self._regime_rates(self.model.history.covariates)[0]
 
-        Returns
-        -------
-        DataFrame
-            By regime: `estimate`, `lower` and `upper`. See the finding ``uncertain_regimes``.
-        """
-        table = interval(*self._regime_rates(self.model.sample.mean_covariates[None]), alpha)[0]
-        return self._rate_table(table, alpha, annualize, self._regimes)
+    def _regime_columns(self) -> dict[str, np.ndarray]:
+        return {"sigma": np.sqrt(pt.variances(self._point))}
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
         """At new covariates nothing is known of the regime, so it has its ergodic probabilities."""
         if np.isnan(self._ergodic).any():
             return interval(np.full(len(covariates), np.nan), np.nan, alpha)
-        layout = self.model._layout
-        by_regime = rates.rate_gradients(layout, covariates)
+        layout = self.model.layout
+        by_regime = layout.rate_gradients(covariates)
         values = by_regime @ self.params
-        gradients = rates.long_run_gradients(layout, self._point, by_regime, values) * ~self.on_boundary
+        moves = layout.directions[:, : self.k_regimes]
+        gradients = np.where(
+            self.on_boundary, 0.0, rates.long_run_gradients(self._transition, moves, by_regime, values)
+        )
         return interval(values @ self._ergodic, rates.standard_errors(gradients, self.cov_params_default), alpha)
 
     def required_return(
-        self, exog: Any = None, alpha: float = 0.05, annualize: bool = False, probabilities: str = "smoothed"
+        self,
+        exog: Covariates | None = None,
+        alpha: float = 0.05,
+        annualize: bool = False,
+        probabilities: Probabilities = "smoothed",
     ) -> pd.DataFrame:
         """The required rate of return by date, averaged over the regimes.
 
@@ -307,45 +257,39 @@ class RegimeResults(RateResults, MarkovRegressionResults):
 
     # Tests
 
-    def _refit(
-        self, restriction: Restriction, starts: int | None = None, maxiter: int = MAXITER, rng: Any = None
-    ) -> "RegimeResults":
-        """Search under a restriction, from this fit too, and with its floor so that the two compare."""
-        return self.model._search(restriction, self.cov_type, starts, self._point, maxiter, rng, self.variance_floor)
-
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
-        return restrictions.four_tests(self, restriction)
+        return restrictions.four_tests(self._estimate, self.cov_type, restriction)
 
-    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+    def t_test(self, r_matrix: Hypothesis, *args: Any, **kwargs: Any) -> ContrastResults:
         """Test each row of a hypothesis, as in statsmodels. Warns if a row makes two regimes the same."""
         outcome = super().t_test(r_matrix, *args, **kwargs)
         rows = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
         for weights, value in zip(rows.coefs, rows.constants, strict=True):
-            if weights.any() and restrictions.merges_regimes(Restriction(weights[None], value), self.model._layout):
-                warn(restrictions.NOT_REGULAR, IdentificationWarning)
+            if weights.any() and restrictions.merges_regimes(Restriction(weights[None], value), self.model.layout):
+                warn(NOT_REGULAR, IdentificationWarning)
         return outcome
 
-    def wald_test(self, r_matrix: Any, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
+    def wald_test(self, r_matrix: Hypothesis, *args: Any, scalar: bool = True, **kwargs: Any) -> ContrastResults:
         """A joint Wald test, as in statsmodels. Refuses a hypothesis that makes two regimes the same."""
         restriction = hypotheses.parse(r_matrix, self._names)
-        restrictions.check_regular(restriction, self.model._layout)
+        restrictions.check_regular(restriction, self.model.layout)
         if np.isnan(self.cov_params(restriction.matrix)).any():
             raise NotApplicableError("The hypothesis involves a parameter with no standard error. See the summary.")
         return super().wald_test(r_matrix, *args, scalar=scalar, **kwargs)
 
-    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused: a term has coefficients in each regime. Name them in `hypothesis_tests`."""
         raise NotApplicableError("A term has coefficients in each regime: use hypothesis_tests('x[0] = 0, x[1] = 0').")
 
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused: a level has a coefficient in each regime. Name the pair in `t_test`."""
         raise NotApplicableError("A level has a coefficient in each regime. Name the pair to compare in t_test.")
 
     # Predictions
 
     def predict(
-        self, start: Any = None, end: Any = None, probabilities: str | None = None, conditional: bool = False
-    ) -> Any:
+        self, start: Row = None, end: Row = None, probabilities: Probabilities | None = None, conditional: bool = False
+    ) -> Table | np.ndarray:
         """The expected price, or growth of book value, within the sample.
 
         Parameters
@@ -375,7 +319,13 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         return self.model.equation.endog - self.fittedvalues
 
     def get_forecast(
-        self, steps: int = 1, dividend: Any = None, exog: Any = None, *, draws: int = DRAWS, rng: Any = None
+        self,
+        steps: int = 1,
+        dividend: Numbers | None = None,
+        exog: Covariates | None = None,
+        *,
+        draws: int = DRAWS,
+        rng: Seed = None,
     ) -> RegimeForecast:
         """Forecast the regimes, the rate, and the price or book value.
 
@@ -401,14 +351,24 @@ class RegimeResults(RateResults, MarkovRegressionResults):
             With `predicted_mean`, `se_mean`, `conf_int`, `summary_frame`, `regime_probabilities` and
             `required_return`. For a private company its `value` is the forecast of the company's value.
         """
-        check_count("draws", draws, least=100)
-        return forecast(self, future_of(self.model.history, steps, dividend, exog), draws, generator(rng))
+        check_count("draws", draws, least=100, most=MOST_DRAWS)
+        future = future_of(self.model.history, steps, dividend, exog)
+        return forecast(self._estimate, self.cov_type, future, draws, generator(rng))
 
-    def forecast(self, steps: int = 1, dividend: Any = None, exog: Any = None) -> Any:
+    def forecast(
+        self, steps: int = 1, dividend: Numbers | None = None, exog: Covariates | None = None
+    ) -> pd.Series | np.ndarray:
         """The `predicted_mean` of `get_forecast`."""
         return self.get_forecast(steps, dividend, exog, draws=100).predicted_mean
 
-    def simulate(self, steps: int | None = None, exog: Any = None, *, payout: Any = None, rng: Any = None) -> Any:
+    def simulate(
+        self,
+        steps: int | None = None,
+        exog: Covariates | None = None,
+        *,
+        payout: Numbers | None = None,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
         """Draw one history from the estimates, carrying on from the end of the sample.
 
         Parameters
@@ -432,7 +392,7 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         ValueError
             If the level falls to zero or below, as normal errors allow.
         """
-        return continue_history(self, steps, exog, payout, np.random.default_rng(rng))
+        return continue_history(self._estimate, steps, exog, payout, np.random.default_rng(rng))
 
     # What the user reads
 
@@ -440,51 +400,30 @@ class RegimeResults(RateResults, MarkovRegressionResults):
         return inherited.RegimeResultsWrapper(self)
 
     def _convergence_warnings(self) -> list[Finding]:
-        return diagnostics.not_converged(self)
+        return diagnostics.not_converged(self._estimate)
 
     def _identification_warnings(self) -> list[Finding]:
-        return diagnostics.alarms(self)
+        return self._chain_alarms() + diagnostics.alarms(self._estimate)
 
     def _find(self) -> list[Finding]:
         about_data = data_findings(self.model.history, self.model.equation.private)
-        return (
-            diagnostics.not_converged(self) + self._identification_warnings() + diagnostics.cautions(self) + about_data
-        )
+        warned = self._convergence_warnings() + self._identification_warnings()
+        return warned + diagnostics.cautions(self._estimate) + about_data
 
-    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-        return summary.facts(self, *super()._facts())
+    def _option_facts(self) -> summary.Facts:
+        """The model's own options, for the top of the summary."""
+        return []
+
+    def _facts(self) -> tuple[summary.Facts, summary.Facts]:
+        left, right = super()._facts()
+        return summary.facts(left + self._option_facts(), right, self.k_regimes, self.cov_type, self.mle_retvals)
 
     def _why_no_error(self, position: int) -> str:
         return "boundary" if self.on_boundary[position] else "fixed" if self.bse[position] == 0 else "none"
 
-    def _tables(self, alpha: float) -> list[Any]:
-        return super()._tables(alpha) + summary.tables(self, alpha)
-
-    def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
-        rows = super()._headline_rows(alpha)
-        return {name: [cell.replace("nan%", "undefined") for cell in cells] for name, cells in rows.items()}
-
     def _notes(self) -> list[str]:
-        return summary.notes(self) + self._restriction_notes(self._restriction) + super()._notes()
+        own = summary.notes(self.model.layout.spec, bool(self.mle_retvals), self.on_boundary.any(), self.variance_floor)
+        return own + self._restriction_notes(self._restriction) + super()._notes()
 
     def _returns(self) -> pd.Series:
-        """What `plot_regimes` sets beside the regimes' rates."""
         return pd.Series(self.model.history.returns, self.model.history.index, name="Return a period")
-
-    def plot_regimes(self, probabilities: str = "smoothed", figsize: tuple[float, float] | None = None) -> "Figure":
-        """Plot the returns above the probability of each regime: the paper's Figure 1.
-
-        Parameters
-        ----------
-        probabilities : {"smoothed", "filtered", "predicted"}
-            The paper plots the filtered ones.
-        figsize : tuple, optional
-            Width and height in inches.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        history, weights = self.model.history, self._probabilities(probabilities)
-        by_regime = self._regime_rates(history.covariates)[0]
-        return plots.plot_regimes(self._returns(), weights, by_regime, probabilities, history.periods, figsize)

@@ -16,6 +16,9 @@ VARIANCE_FLOOR = 0.01
 
 MAXITER = 2000
 
+#: The most random starts. All are held in memory at once.
+MOST_STARTS = 1_000_000
+
 # Each round of the race: one in so many starts takes part, and for how many EM steps.
 _ROUNDS = ((1, 6), (3, 12), (8, 24), (24, 48))
 _FINALISTS = 16

@@ -1,38 +1,47 @@
 """The number of regimes, by information criteria and a parametric bootstrap of the likelihood ratio."""
 
 import importlib.util
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.contracts import Fit
 from ..core.diagnostics import suspicious_data
 from ..core.extras import require
-from ..core.findings import DataWarning, warn_of
+from ..core.findings import DataWarning, NotApplicableError, warn_of
 from ..core.forecast import generator
 from ..core.input.checks import check_count, check_probability
 from ..core.tables import with_notes
+from ..core.types import Seed
 from ..markov import chain
 from ..markov import point as pt
-from . import diagnostics
+from ..markov.contracts import ModelWithRegimes
 from .base import RegimeModel
-from .likelihood import Series
+from .likelihood import Evaluation, Series
 from .problem import Problem, RegimeSpec
-from .search import MAXITER, search
+from .results import RegimeResults
+from .search import MOST_STARTS, Optimum, search
 
 # Every search starts from this seed, so that the statistic is one function of the data for data and draws.
 _SEARCH_SEED = 0
+# Likelihood ratios this close are equal.
+_TIE = 1e-6
+# The findings which say that the regimes chosen may stand in for something else.
+_RIVAL_EXPLANATIONS = ("regimes_mirror_variance", "errors_grow_with_price")
+_SAMPLES = 199
+#: The most bootstrap samples for a step. Each takes two searches, so this many take an hour.
+MOST_SAMPLES = 100_000
 
 
-def _best(series: Series, spec: RegimeSpec, starts: int | None) -> Any:
-    return search(Problem.build(*series, spec), np.random.default_rng(_SEARCH_SEED), starts)
+def _best(series: Series, spec: RegimeSpec, starts: int | None) -> Optimum:
+    return search(Problem.build(series, spec), np.random.default_rng(_SEARCH_SEED), starts)
 
 
-def _drawn_ratio(
-    series: Series, point: np.ndarray, specs: list[RegimeSpec], starts: int | None, rng: np.random.Generator
-) -> float:
-    """The likelihood ratio on one sample drawn from `point`, with the regressors and gaps held fixed."""
+def _drawn_ratio(fitted: Evaluation, specs: list[RegimeSpec], starts: int | None, rng: np.random.Generator) -> float:
+    """The likelihood ratio on one sample drawn from a fit, with the regressors and gaps held fixed."""
+    series, point = fitted.series, fitted.point
     regimes = chain.draw_paths(pt.transition(point), pt.initial(point), len(series.y), 1, rng)[:, 0]
     means = (series.x * pt.coefficients(point)[regimes]).sum(axis=1)
     drawn = series._replace(y=means + np.sqrt(pt.variances(point))[regimes] * rng.standard_normal(len(means)))
@@ -51,14 +60,42 @@ def _run(tasks: list[tuple[Any, ...]], n_jobs: int, progress: bool) -> Iterable[
     return ratios
 
 
+def _bootstrap(
+    fits: Sequence[RegimeResults], draws: int, starts: int | None, rng: np.random.Generator, n_jobs: int, progress: bool
+) -> np.ndarray:
+    """The likelihood ratios of each step up, on samples drawn from the fit below it. Shape (steps, draws)."""
+    specs = [fit.model.layout.spec for fit in fits]
+    tasks = [
+        (fitted, specs[step : step + 2], starts, stream)
+        for step, fitted in enumerate(fit.model.regression.evaluate(fit.params) for fit in fits[:-1])
+        for stream in rng.spawn(draws)
+    ]
+    return np.array(list(_run(tasks, n_jobs, progress))).reshape(-1, draws)
+
+
+def _checked_draws(draws: int | None, model: ModelWithRegimes, alpha: float) -> int:
+    has_bootstrap = isinstance(model, RegimeModel)
+    if draws is None:
+        draws = _SAMPLES if has_bootstrap else 0
+    check_count("draws", draws, least=0, most=MOST_SAMPLES)
+    if draws and not has_bootstrap:
+        raise NotApplicableError(
+            f"{type(model).__name__} has no bootstrap: its fits are too slow to repeat, and its objective holds "
+            "priors. Leave out draws=, and BIC chooses."
+        )
+    if draws and 1 / (draws + 1) > alpha:
+        raise ValueError(f"With {draws} draws no p-value can reach alpha={alpha:g}. Use more draws.")
+    return draws
+
+
 def select_regimes(
-    model: Any,
+    model: ModelWithRegimes | Fit,
     max_regimes: int = 3,
     *,
-    draws: int = 199,
+    draws: int | None = None,
     alpha: float = 0.05,
     search_reps: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int = 1,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -69,12 +106,13 @@ def select_regimes(
 
     Parameters
     ----------
-    model : MarkovDDM or MarkovPrivateCompany
+    model : MarkovDDM, MarkovPrivateCompany or MarkovStateSpacePrivateCompany
         Supplies the data and every option but `k_regimes`. A fit of one will do.
     max_regimes : int
         The most regimes to fit.
-    draws : int
-        Bootstrap samples for each step. The least p-value is ``1 / (draws + 1)``. Zero skips the test.
+    draws : int, optional
+        Bootstrap samples for each step, by default 199. The least p-value is ``1 / (draws + 1)``. Zero skips the
+        test. The state-space model has no bootstrap.
     alpha : float
         The level at which a step up is taken.
     search_reps : int, optional
@@ -93,36 +131,24 @@ def select_regimes(
         fewer. ``attrs["selected"]`` is where the steps up end, or BIC's choice if there were no draws.
     """
     model = getattr(model, "model", model)
-    if not isinstance(model, RegimeModel):
-        raise ValueError(f"model must be a MarkovDDM or a MarkovPrivateCompany, not {type(model).__name__}.")
-    if model._layout.spec.initial == pt.GIVEN:
-        raise ValueError("A given initial= suits one number of regimes only. Use 'estimated' or 'ergodic'.")
-    check_count("max_regimes", max_regimes)
-    check_count("draws", draws, least=0)
+    if not isinstance(model, ModelWithRegimes):
+        raise ValueError(f"model must be a MarkovDDM or another model with regimes, not {type(model).__name__}.")
+    chain.check_regimes(max_regimes, "max_regimes")
     check_probability("alpha", alpha)
+    draws = _checked_draws(draws, model, alpha)
     if search_reps is not None:
-        check_count("search_reps", search_reps)
-    if draws and 1 / (draws + 1) > alpha:
-        raise ValueError(f"With {draws} draws no p-value can reach alpha={alpha:g}. Use more draws.")
-    warn_of(suspicious_data(model.history, model.equation.private), DataWarning)
+        check_count("search_reps", search_reps, most=MOST_STARTS)
+    warn_of(suspicious_data(model.history, model.is_private), DataWarning)
 
-    models = [model._with(k_regimes=count) for count in range(1, max_regimes + 1)]
-    fits = [each._search(None, "approx", search_reps, None, MAXITER, _SEARCH_SEED) for each in models]
+    fits: Sequence[Any] = model.fit_regime_counts(max_regimes, search_reps)
     table = pd.DataFrame(
         {name: [getattr(fit, name) for fit in fits] for name in ("llf", "k_params", "aic", "bic", "converged")},
         pd.RangeIndex(1, max_regimes + 1, name="k_regimes"),
     )
     table["lr"], table["pvalue"] = 2 * table["llf"].diff(), np.nan
-
-    specs, rng = [each._layout.spec for each in models], generator(rng)
-    tasks = [
-        (model._series, fit._point, specs[step : step + 2], search_reps, stream)
-        for step, fit in enumerate(fits[:-1])
-        for stream in rng.spawn(draws)
-    ]
-    if tasks:
-        drawn = np.array(list(_run(tasks, n_jobs, progress))).reshape(-1, draws)
-        exceeded = (drawn >= table["lr"].to_numpy()[1:, None] - 1e-6).sum(axis=1)
+    if draws and max_regimes > 1:
+        drawn = _bootstrap(fits, draws, search_reps, generator(rng), n_jobs, progress)
+        exceeded = (drawn >= table["lr"].to_numpy()[1:, None] - _TIE).sum(axis=1)
         table["pvalue"] = np.append(np.nan, (1 + exceeded) / (1 + draws))
         selected = 1 + int(np.cumprod(table["pvalue"].to_numpy()[1:] <= alpha).sum())
         notes = [
@@ -132,7 +158,7 @@ def select_regimes(
     else:
         selected = int(table["bic"].idxmin())
         notes = [f"BIC chooses {selected}. No bootstrap test was run."]
-    notes += [str(finding) for finding in diagnostics.growing_errors(fits[selected - 1])]
+    notes += [str(finding) for finding in fits[selected - 1].findings if finding.code in _RIVAL_EXPLANATIONS]
     table = with_notes(table, notes)
     table.attrs["selected"] = selected
     return table

@@ -1,17 +1,18 @@
 """Histories drawn from `MarkovDDM` and `MarkovPrivateCompany`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..core.input.checks import check_choice, check_positive
+from ..core.types import ArrayLike, Numbers, Seed, Variance
 from ..markov import chain
 from ..regime.forecast import draw_history
 from .common import dates, one_each
 
 
-def _regimes(rates: Any, transition: Any, initial: Any, nobs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def checked_chain(
+    rates: Numbers, transition: ArrayLike | None, initial: ArrayLike | None, nobs: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The transition matrix, the first period's probabilities, and the rates with shape (T, N)."""
     rates = np.atleast_1d(np.asarray(rates, dtype=float))
     n = rates.shape[-1]
@@ -28,16 +29,16 @@ def _regimes(rates: Any, transition: Any, initial: Any, nobs: int) -> tuple[np.n
 
 def markov_listed(
     nobs: int,
-    rates: Any = (0.07, -0.03),
-    transition: Any = None,
-    sigma: Any = None,
+    rates: Numbers = (0.07, -0.03),
+    transition: ArrayLike | None = None,
+    sigma: Numbers | None = None,
     *,
-    variance: str = "proportional",
-    initial: Any = None,
-    dividend_yield: Any = 0.006,
+    variance: Variance = "proportional",
+    initial: ArrayLike | None = None,
+    dividend_yield: Numbers = 0.006,
     start: float = 100.0,
     periods_per_year: int = 4,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw the prices and dividends of a listed company whose rate switches between regimes.
 
@@ -67,7 +68,7 @@ def markov_listed(
     check_choice("variance", variance, ("constant", "proportional"))
     check_positive("start", start)
     index, proportional = dates(nobs, periods_per_year), variance == "proportional"
-    regimes = _regimes(rates, transition, initial, nobs)
+    regimes = checked_chain(rates, transition, initial, nobs)
     count = len(regimes[0])
     sigma = one_each(
         (0.04 if proportional else 0.02 * start) if sigma is None else sigma, "sigma", count, "regimes", positive=True
@@ -78,16 +79,16 @@ def markov_listed(
 
 def markov_private(
     nobs: int,
-    rates: Any = (0.05, 0.01),
-    transition: Any = None,
-    sigma: Any = 0.005,
+    rates: Numbers = (0.05, 0.01),
+    transition: ArrayLike | None = None,
+    sigma: Numbers = 0.005,
     *,
-    price_to_book: Any = 2.5,
-    initial: Any = None,
-    payout: Any = None,
+    price_to_book: Numbers = 2.5,
+    initial: ArrayLike | None = None,
+    payout: Numbers | None = None,
     start: float = 100.0,
     periods_per_year: int = 4,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw the book values and dividends of a private company whose rate and ratio switch between regimes.
 
@@ -109,7 +110,7 @@ def markov_private(
     """
     check_positive("start", start)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)
-    regimes = _regimes(rates, transition, initial, nobs)
+    regimes = checked_chain(rates, transition, initial, nobs)
     weights = 1 / one_each(price_to_book, "price_to_book", len(regimes[0]), "regimes", positive=True)
     sigma = one_each(sigma, "sigma", len(weights), "regimes", positive=True)
     payout = rng.uniform(0, 0.05, nobs) if payout is None else one_each(payout, "payout", nobs)

@@ -120,23 +120,23 @@ def test_em_never_lowers_the_likelihood(initial, switching_exog, switching_varia
     data.loc[data.index[9], "price"] = np.nan
     switches = {"initial": initial, "switching_exog": switching_exog, "switching_variance": switching_variance}
     model = ddm.MarkovDDM.from_formula("price ~ x + z", data, "dividend", k_regimes=3, missing="drop", **switches)
-    problem = model._problem.with_floor(0.5)
+    problem = model.regression.problem().with_floor(0.5)
     points, trace = problem.admit(draw_starts(problem, 20, np.random.default_rng(0))), []
     for _ in range(80):
         points, llf = problem.climb(points, 1)
         trace.append(llf)
     assert np.diff(trace, axis=0).min() > -1e-9
     assert (trace[-1] > trace[0] + 0.1).all()
-    best = model._layout.to_params(problem.restore(points)[llf.argmax()])
+    best = model.layout.to_params(problem.restore(points)[llf.argmax()])
     assert_allclose(problem.restore_llf(llf.max()), model.loglike(best), atol=1e-6)
 
 
 def test_an_em_step_is_the_papers():
     data = ddm.simulate.markov_private(60, rng=0)
     model = ddm.MarkovPrivateCompany(data["book"], data["dividend"])
-    params, problem = [0.8, 0.3, 0.04, 0.02, 0.3, 0.5, 1e-4, 0.5], model._problem
+    params, problem = [0.8, 0.3, 0.04, 0.02, 0.3, 0.5, 1e-4, 0.5], model.regression.problem()
     before = model.smooth(params)
-    stepped = problem.restore(problem.climb(problem.standardise(model._point(params)[None]), 1)[0])[0]
+    stepped = problem.restore(problem.climb(problem.standardise(model.layout.to_point(params)[None]), 1)[0])[0]
 
     weights, moves = before.smoothed_marginal_probabilities.to_numpy(), before.smoothed_joint_probabilities[..., 1:]
     y, x = (

@@ -3,8 +3,6 @@
 EM is a chain of small dependent steps, which no compiler can vectorise along time. Across starts
 it vectorises perfectly. With this type the EM kernel reads as if for one start, and LLVM maps each
 operation to whatever vector registers the machine has.
-
-numba checks only a kernel's own file for changes: after editing this one, delete ``__pycache__``.
 """
 
 import math
@@ -19,7 +17,9 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from ...core.jit import inner
+from ...core.jit import inner, require_compiler
+
+require_compiler("The search for regimes")
 
 # numba's stubs count the typing context among an intrinsic's arguments.
 intrinsic: Any = extending.intrinsic

@@ -5,15 +5,15 @@ has shape (T, N) throughout, and is zero in a period that was not observed.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ...core.jit import inner, kernel
+from ...core.jit import Floats, Integers, inner, kernel
 
 
 @inner
-def _log_sum(terms: Any) -> float:
+def log_sum(terms: Floats) -> float:
+    """The log of the sum of the exponentials of `terms`."""
     largest = -math.inf
     for term in terms:
         largest = max(largest, term)
@@ -26,7 +26,7 @@ def _log_sum(terms: Any) -> float:
 
 
 @kernel
-def hamilton_filter(log_density: Any, log_transition: Any, log_initial: Any) -> tuple[Any, Any, Any]:
+def hamilton_filter(log_density: Floats, log_transition: Floats, log_initial: Floats) -> tuple[Floats, Floats, Floats]:
     """eq41: the logs of z(t|t-1), of z(t|t) and of each period's likelihood."""
     periods, n = log_density.shape
     predicted, filtered = np.empty((periods, n)), np.empty((periods, n))
@@ -38,17 +38,17 @@ def hamilton_filter(log_density: Any, log_transition: Any, log_initial: Any) -> 
             else:
                 for i in range(n):
                     terms[i] = filtered[t - 1, i] + log_transition[i, j]
-                predicted[t, j] = _log_sum(terms)
+                predicted[t, j] = log_sum(terms)
         for j in range(n):
             terms[j] = predicted[t, j] + log_density[t, j]
-        llf[t] = _log_sum(terms)
+        llf[t] = log_sum(terms)
         for j in range(n):
             filtered[t, j] = terms[j] - llf[t]
     return predicted, filtered, llf
 
 
 @kernel
-def kim_smoother(log_transition: Any, predicted: Any, filtered: Any, smoothed: Any, joint: Any) -> None:
+def kim_smoother(log_transition: Floats, predicted: Floats, filtered: Floats, smoothed: Floats, joint: Floats) -> None:
     """eq42. Fills in z(t|T), given its last row, and ``joint[t, i, j]``, a move from i at t to j at t + 1."""
     periods, n = filtered.shape
     for t in range(periods - 2, -1, -1):
@@ -62,7 +62,7 @@ def kim_smoother(log_transition: Any, predicted: Any, filtered: Any, smoothed: A
 
 
 @kernel
-def viterbi(log_density: Any, log_transition: Any, log_initial: Any, path: Any) -> None:
+def viterbi(log_density: Floats, log_transition: Floats, log_initial: Floats, path: Integers) -> None:
     """Fill `path` with the most likely sequence of regimes."""
     periods, n = log_density.shape
     best = np.empty((periods, n))
@@ -82,16 +82,16 @@ def viterbi(log_density: Any, log_transition: Any, log_initial: Any, path: Any) 
 
 @kernel
 def differentiate(
-    x: Any,
-    resid: Any,
-    observed: Any,
-    ratio: Any,
-    filtered: Any,
-    point: Any,
-    directions: Any,
-    curvature: Any,
-    scores: Any,
-    hessian: Any,
+    x: Floats,
+    resid: Floats,
+    observed: Floats,
+    ratio: Floats,
+    filtered: Floats,
+    point: Floats,
+    directions: Floats,
+    curvature: Floats,
+    scores: Floats,
+    hessian: Floats,
 ) -> None:
     """Carry exact first and second derivatives through eq41.
 
@@ -130,16 +130,16 @@ def differentiate(
                         cross = before * directions[i, j, q] + move * first_before[i, q]
                         second[j, p, q] += second_before[i, p, q] * chance + cross
             precision = observed[t] / point[j, n + 1]
-            pull = resid[t, j] * precision
+            by_level = resid[t, j] * precision
             for p in range(m):
                 mean[p] = 0.0
                 for a in range(x.shape[1]):
                     mean[p] += x[t, a] * directions[j, n + 2 + a, p]
-                slope[p] = pull * mean[p] + 0.5 * (pull * pull - precision) * directions[j, n + 1, p]
+                slope[p] = by_level * mean[p] + 0.5 * (by_level * by_level - precision) * directions[j, n + 1, p]
             for p in range(m):
                 wider = directions[j, n + 1, p]
-                by_mean = -precision * (mean[p] + pull * wider)
-                by_variance = precision * ((0.5 * precision - pull * pull) * wider - pull * mean[p])
+                by_mean = -precision * (mean[p] + by_level * wider)
+                by_variance = precision * ((0.5 * precision - by_level * by_level) * wider - by_level * mean[p])
                 own, carried = slope[p], first[j, p]
                 for q in range(m):
                     bend = by_mean * mean[q] + by_variance * directions[j, n + 1, q] + own * slope[q]

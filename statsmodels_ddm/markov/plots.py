@@ -1,6 +1,6 @@
 """The paper's Figure 1, with the returns and each regime's probability on panels of their own."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,12 @@ if TYPE_CHECKING:
 
 
 def plot_regimes(
-    returns: pd.Series, probabilities: np.ndarray, rates: np.ndarray, kind: str, periods: np.ndarray, figsize: Any
+    returns: pd.Series,
+    probabilities: np.ndarray,
+    rates: np.ndarray,
+    kind: str,
+    periods: np.ndarray,
+    figsize: tuple[float, float] | None,
 ) -> "Figure":
     """Colour each return by its likeliest regime. `rates` has each regime's rate by date, shape (T, N)."""
     n = probabilities.shape[1]

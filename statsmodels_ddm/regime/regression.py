@@ -1,0 +1,164 @@
+"""A switching regression and its estimates, in plain arrays. The models and results put statsmodels' face on them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.equations import Equation
+from ..core.forecast import generator
+from ..core.hypotheses import Restriction
+from ..core.input.checks import check_count
+from ..core.types import Seed
+from ..markov import point as pt
+from .covariance import CovType, Information
+from .layout import RegimeLayout
+from .likelihood import Evaluation, Series
+from .problem import Problem, RegimeSpec
+from .search import MAXITER, MOST_STARTS, search
+
+
+class SwitchingRegression:
+    """One of the paper's equations, with coefficients and a variance that follow a Markov chain.
+
+    Attributes
+    ----------
+    equation : Equation
+    layout : RegimeLayout
+        What switches, and where each parameter stands.
+    series : Series
+        The two sides of the equation in every period, gaps included.
+    """
+
+    def __init__(self, equation: Equation, spec: RegimeSpec) -> None:
+        history = equation.history
+        self.equation, self.layout = equation, RegimeLayout(spec, equation.names)
+        if history.nobs <= len(self.layout.names):
+            raise ValueError(
+                f"'{history.name}' has too few rows: {history.nobs} usable periods for the {len(self.layout.names)} "
+                f"parameters of {spec.k_regimes} regimes. Use fewer regimes, or a longer history."
+            )
+        if equation.fits_exactly:
+            raise ValueError(f"One regime fits '{history.name}' exactly, so there are no regimes to estimate.")
+        self.series = Series.spaced(equation.y, equation.x, history.periods)
+
+    @cached_property
+    def _free_problem(self) -> Problem:
+        return Problem.build(self.series, self.layout.spec)
+
+    def problem(self, restriction: Restriction | None = None) -> Problem:
+        """The regression in standard units, under a restriction on its coefficients if there is one."""
+        if restriction is None:
+            return self._free_problem
+        matrix = restriction.matrix[:, self.layout.coefficient_slice]
+        return Problem.build(self.series, self.layout.spec, (matrix, restriction.values))
+
+    def evaluate(self, params: np.ndarray) -> Evaluation:
+        """Run the filter."""
+        return Evaluation(self.series, self.layout.to_point(params))
+
+    def plain_start(self) -> np.ndarray:
+        """The parameters of persistent regimes, spread about the one-regime fit."""
+        problem = self.problem()
+        n, k = problem.anchor.shape
+        point = np.full((n, n + 2 + k), 1 / n)
+        pt.transition(point)[:] = 0.7 * np.eye(n) + 0.3 / n
+        pt.coefficients(point)[:] = np.outer((n - 1) / 2 - np.arange(n), problem.x.mean(axis=0))
+        return self.layout.to_params(problem.restore(problem.admit(point[None]))[0])
+
+    def search(
+        self,
+        starts: int | None = None,
+        guess: np.ndarray | None = None,
+        maxiter: int = MAXITER,
+        rng: Seed = None,
+        restriction: Restriction | None = None,
+        floor: float | None = None,
+    ) -> "Estimate":
+        """Maximise the likelihood, from random `starts` and the parameters `guess`. See `search.search`."""
+        check_count("maxiter", maxiter)
+        if starts is not None:
+            check_count("search_reps", starts, least=0, most=MOST_STARTS)
+        if starts == 0 and guess is None:
+            guess = self.plain_start()
+        point = None if guess is None else self.layout.to_point(guess)
+        best = search(self.problem(restriction), generator(rng), starts, point, maxiter, floor)
+        names = "converged", "iterations", "starts", "starts_at_best", "ordered"
+        record = {name: getattr(best, name) for name in names}
+        return Estimate(self, self.layout.to_params(best.point), restriction, best.floor, record)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A switching regression at one set of parameters.
+
+    Attributes
+    ----------
+    regression, params
+    restriction : Restriction or None
+        What the search had to meet.
+    floor : float
+        The least variance that it allowed.
+    record : dict
+        How it ended: the results' `mle_retvals`. Empty if the parameters were given.
+    """
+
+    regression: SwitchingRegression
+    params: np.ndarray
+    restriction: Restriction | None = None
+    floor: float = 0.0
+    record: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """The filter and the smoother."""
+        return self.regression.evaluate(self.params)
+
+    @property
+    def llf(self) -> float:
+        """The log likelihood of the prices, or of the growth of book value."""
+        return float(self.evaluation.llf_obs.sum()) + self.regression.equation.log_jacobian
+
+    @property
+    def k_params(self) -> int:
+        """The number of free parameters."""
+        return len(self.params) - len(self.restriction or ())
+
+    @property
+    def converged(self) -> bool:
+        """Whether a search ended here because nothing gained any more."""
+        return bool(self.record.get("converged", False))
+
+    def criterion(self, penalty: float) -> float:
+        """An information criterion with this penalty for each parameter."""
+        return float(-2 * self.llf + penalty * self.k_params)
+
+    def information_under(self, restriction: Restriction | None) -> Information:
+        """The curvature of the likelihood in the directions that `restriction` leaves free."""
+        return Information(self.evaluation, self.regression.layout, self.regression.problem(restriction), self.floor)
+
+    @cached_property
+    def information(self) -> Information:
+        """The curvature under the estimate's own restriction."""
+        return self.information_under(self.restriction)
+
+    @property
+    def unseen(self) -> np.ndarray:
+        """The regimes whose transitions were estimated from nothing. An ergodic first period does inform them."""
+        estimated = bool(self.record) and self.regression.layout.spec.initial != pt.ERGODIC
+        return self.information.unseen & estimated
+
+    def covariance(self, cov_type: CovType) -> np.ndarray:
+        """The covariance of the parameters. It is zero for those that the restriction fixes."""
+        cov = self.information.covariance(cov_type)
+        if self.restriction is not None:
+            cov[self.restriction.fixed] *= 0.0
+            cov[:, self.restriction.fixed] *= 0.0
+        return cov
+
+    def refit(
+        self, restriction: Restriction, starts: int | None = None, maxiter: int = MAXITER, rng: Seed = None
+    ) -> "Estimate":
+        """Search under a restriction, from this estimate too, and with its floor so that the two compare."""
+        return self.regression.search(starts, self.params, maxiter, rng, restriction, self.floor)
