@@ -1,16 +1,13 @@
 """Histories drawn from `StateSpacePrivateCompany`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..core.forecast import history_frame
 from ..core.input.checks import check_choice, check_count, check_positive
 from ..core.types import ArrayLike, Numbers, Seed
-from ..statespace.paths import draw_states
-from ..statespace.system import Form, Parameters, book_equation
+from ..statespace.paths import draw_states, implied_history
+from ..statespace.system import Form, Parameters
 from .common import dates, one_each
 
 # phi, sigma_u, sigma_v and corr_uv for quarters: the centre of the default priors, and a level form whose
@@ -18,9 +15,21 @@ from .common import dates, one_each
 _DEFAULTS = {"log": (0.98, 0.125, 0.125, 0.95), "level": (0.8, 0.003, 0.005, 0.0)}
 
 
-def _parameters(long_run: float, phi: Numbers, sigma_u: float, sigma_v: float, corr_uv: float) -> Parameters:
-    """The parameters, with ``m_0`` drawn from the long-run distribution, or at `long_run` if there is none."""
-    phi = np.atleast_1d(np.asarray(phi, dtype=float))
+def checked_parameters(
+    form: Form,
+    price_to_book: float,
+    phi: Numbers | None,
+    sigma_u: float | None,
+    sigma_v: float | None,
+    corr_uv: float | None,
+) -> Parameters:
+    """The parameters, with ``m_0`` drawn from the long-run distribution, or at the long-run ratio if there is none."""
+    check_choice("form", form, _DEFAULTS)
+    check_positive("price_to_book", price_to_book)
+    long_run, defaults = np.log(price_to_book) if form == "log" else price_to_book, _DEFAULTS[form]
+    phi = np.atleast_1d(np.asarray(defaults[0] if phi is None else phi, dtype=float))
+    given = zip((sigma_u, sigma_v, corr_uv), defaults[1:], strict=True)
+    sigma_u, sigma_v, corr_uv = (default if value is None else value for value, default in given)
     if phi.ndim != 1 or not len(phi) or not np.isfinite(phi).all():
         raise ValueError("phi must be one finite number, or one for each lag.")
     check_positive("sigma_u", sigma_u)
@@ -32,6 +41,43 @@ def _parameters(long_run: float, phi: Numbers, sigma_u: float, sigma_v: float, c
         return parts
     shock = np.diag(np.eye(len(phi) + 1)[0] * sigma_v**2)
     return parts._replace(sigma2_0=linalg.solve_discrete_lyapunov(parts.transition, shock)[0, 0])
+
+
+def draw_company(
+    form: Form,
+    index: pd.Index,
+    parts: Parameters,
+    rate: np.ndarray,
+    *,
+    anchor: float,
+    payout: Numbers,
+    growth: Numbers | None,
+    mark_every: int | None,
+    mark_error: float,
+    start: float,
+    shocks: ArrayLike | None,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Draw the frame of `state_space`. `parts` may differ by period, as in `continue_states`."""
+    check_positive("start", start)
+    check_positive("mark_error", mark_error)
+    nobs, in_logs = len(rate), form == "log"
+    v, e = rng.standard_normal((2, nobs)) if shocks is None else (one_each(row, "shocks", nobs) for row in shocks)
+    states, u = draw_states(parts, np.asarray(rng.standard_normal()), v, e)
+    if in_logs:
+        rate, given = np.log1p(rate), one_each(payout, "payout", nobs)
+    else:
+        given = rng.normal(0.008, 0.004, nobs) if growth is None else one_each(growth, "growth", nobs)
+    history = implied_history(form, states, u, rate, given, anchor=anchor, start=start, index=index)
+
+    marks = np.full(nobs + 1, np.nan)
+    if mark_every is not None:
+        check_count("mark_every", mark_every)
+        errors = mark_error * rng.standard_normal(nobs + 1)
+        values = (history["book"] * history["price_to_book"]).to_numpy() * (np.exp(errors) if in_logs else 1 + errors)
+        marks[::mark_every] = values[::mark_every]
+    history.insert(2, "marks", marks)
+    return history
 
 
 def state_space(
@@ -110,31 +156,18 @@ def state_space(
     >>> int(ddm.simulate.state_space(80, rng=0)["marks"].count())
     5
     """
-    check_choice("form", form, _DEFAULTS)
-    check_positive("price_to_book", price_to_book)
-    check_positive("start", start)
-    check_positive("mark_error", mark_error)
-    index, rng, in_logs = dates(nobs, periods_per_year), np.random.default_rng(rng), form == "log"
-    given = zip((phi, sigma_u, sigma_v, corr_uv), _DEFAULTS[form], strict=True)
-    chosen: list[Any] = [default if value is None else value for value, default in given]
-    parts = _parameters(np.log(price_to_book) if in_logs else price_to_book, *chosen)
-    v, e = rng.standard_normal((2, nobs)) if shocks is None else (one_each(row, "shocks", nobs) for row in shocks)
-    states, u = draw_states(parts, np.asarray(rng.standard_normal()), v, e)
-    rate = one_each(rate, "rate", nobs)
-    if in_logs:
-        payout = one_each(payout, "payout", nobs)
-        offset, weight = book_equation(form, np.zeros(nobs), payout, price_to_book)
-        growth = np.expm1(np.log1p(rate) + weight * states[1:] + states[:-1] + u - offset)
-        payout, ratios = payout * (1 + growth), np.exp(states)
-    else:
-        growth = rng.normal(0.008, 0.004, nobs) if growth is None else one_each(growth, "growth", nobs)
-        payout, ratios = -(1 + growth) * states[1:] + (1 + rate) * states[:-1] + u, states
-
-    history = history_frame("book", start * np.cumprod(np.append(1.0, 1 + growth)), payout, index)
-    marks = np.full(nobs + 1, np.nan)
-    if mark_every is not None:
-        check_count("mark_every", mark_every)
-        errors = mark_error * rng.standard_normal(nobs + 1)
-        values = history["book"].to_numpy() * ratios * (np.exp(errors) if in_logs else 1 + errors)
-        marks[::mark_every] = values[::mark_every]
-    return history.assign(marks=marks, price_to_book=ratios)
+    index = dates(nobs, periods_per_year)
+    return draw_company(
+        form,
+        index,
+        checked_parameters(form, price_to_book, phi, sigma_u, sigma_v, corr_uv),
+        one_each(rate, "rate", nobs),
+        anchor=price_to_book,
+        payout=payout,
+        growth=growth,
+        mark_every=mark_every,
+        mark_error=mark_error,
+        start=start,
+        shocks=shocks,
+        rng=np.random.default_rng(rng),
+    )

@@ -1,6 +1,8 @@
 """The free quantities that a fit searches over, scaled to be alike, and the parameters they stand for."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from itertools import compress
 from math import comb
 
 import numpy as np
@@ -14,6 +16,12 @@ _COMPLEX_STEP = 1e-30
 _KNEE = 1e-3
 
 
+def with_jacobian(values: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A map's value at x and its exact Jacobian, by complex steps. `values` takes a point in each column."""
+    stepped = values(x[:, None] + 1j * _COMPLEX_STEP * np.eye(len(x)))
+    return stepped[:, 0].real.copy(), stepped.imag / _COMPLEX_STEP
+
+
 class Coordinates(ABC):
     """A map from a point ``x`` to the parameters.
 
@@ -23,11 +31,17 @@ class Coordinates(ABC):
         Bounds on x.
     precision : ndarray
         The log prior is ``−Σ precision x² / 2``: one for a coordinate with a prior, otherwise zero.
+    roles : list of str
+        What each coordinate after the rate's governs.
+    steps : ndarray
+        What a unit of each of those is on its own scale, which is logarithmic for a size.
     """
 
     lower: np.ndarray
     upper: np.ndarray
     precision: np.ndarray
+    roles: list[str]
+    steps: np.ndarray
 
     def __init__(self, system: System, rate_scale: float) -> None:
         self.system = system
@@ -48,11 +62,13 @@ class Coordinates(ABC):
     def starts(self) -> list[np.ndarray]:
         """Points to search from, the most promising first."""
 
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """The parameters at each column of `points`, which may be complex."""
+        return np.vstack([self._rate_basis @ points[: self.n], *self._rest(points[self.n :])])
+
     def params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parameters at x, and their Jacobian (parameters by coordinates)."""
-        points = x[:, None] + 1j * _COMPLEX_STEP * np.eye(len(x))
-        values = np.vstack([self._rate_basis @ points[: self.n], *self._rest(points[self.n :])])
-        return values[:, 0].real.copy(), values.imag / _COMPLEX_STEP
+        return with_jacobian(self.values, x)
 
     def locate(self, params: np.ndarray) -> np.ndarray:
         """The point within the bounds that stands for these parameters, or for the nearest allowed."""
@@ -85,6 +101,8 @@ class PaperCoordinates(Coordinates):
         self._steps = np.r_[shock / root, np.full(order, 1 / root), shock, np.full(3, 2 / root)]
         self._knees = np.r_[_KNEE * shock**2, _KNEE * shock**2, shock**2]
         self._free = np.r_[not system.pinned, np.ones(order, bool), not system.relative, np.ones(3, bool)]
+        roles = ["long-run ratio", *["lag"] * order, "opening ratio", "size of u", "size of v", "opening error"]
+        self.roles, self.steps = list(compress(roles, self._free)), self._steps[self._free]
         # Wide enough for any unit root; beyond it the state would overflow.
         phi = np.array([comb(order, lag) * 1.2**lag for lag in range(1, order + 1)])
         lower = np.r_[-np.inf, -phi, -np.inf, np.zeros(3)] / self._steps
@@ -154,7 +172,7 @@ class PriorCoordinates(Coordinates):
             np.arctanh(prior.book_correlation),
             np.log(system.shock_scale),
         ]
-        self._steps = np.r_[
+        self.steps = np.r_[
             prior.long_run_spread,
             prior.half_life_spread,
             np.full(lags, prior.lag_spread),
@@ -162,12 +180,14 @@ class PriorCoordinates(Coordinates):
             prior.book_correlation_spread,
             1 / np.sqrt(2 * system.nobs),
         ]
+        partial = ["partial autocorrelation"] * lags
+        self.roles = ["long-run ratio", "half-life", *partial, "volatility", "book correlation", "book surprise"]
         # However wide a prior, correlations stay short of one and logarithms short of overflow.
-        limit = np.r_[np.inf, 8.0, np.full(lags, 3.0), 5.0, 3.0, 5.0] / self._steps
+        limit = np.r_[np.inf, 8.0, np.full(lags, 3.0), 5.0, 3.0, 5.0] / self.steps
         self._bound(-limit, limit, np.r_[np.ones(len(limit) - 1), 0.0])
 
     def _rest(self, x: np.ndarray) -> list[np.ndarray]:
-        full = self._middle[:, None] + self._steps[:, None] * x
+        full = self._middle[:, None] + self.steps[:, None] * x
         partial = np.vstack([np.exp(-np.log(2) * np.exp(-full[1])), np.tanh(full[2:-3])])
         phi = partial[:1]
         for last in partial[1:]:
@@ -193,7 +213,7 @@ class PriorCoordinates(Coordinates):
             np.arctanh((sd_u - parts.corr_uv * sd_v) / sd_book),
             np.log(sd_book),
         ]
-        return (full - self._middle) / self._steps
+        return (full - self._middle) / self.steps
 
     def half_life_error(self, params: np.ndarray, cov_root: np.ndarray) -> float:
         """The half-life's standard error as a share of its prior's, given a root of the parameters' covariance."""
@@ -202,9 +222,8 @@ class PriorCoordinates(Coordinates):
 
     def farthest_from_prior(self, params: np.ndarray) -> tuple[str, float]:
         """The belief that `params` contradict most, and by how many of its standard deviations."""
-        lags = ["partial autocorrelation"] * (self.system.order - 1)
-        names = ["long-run ratio", "half-life", *lags, "volatility", "book correlation"]
-        return max(zip(names, self.locate(params)[self.n : -1], strict=True), key=lambda pair: abs(pair[1]))
+        beliefs = zip(self.roles[:-1], self.locate(params)[self.n : -1], strict=True)
+        return max(beliefs, key=lambda pair: abs(pair[1]))
 
     def starts(self) -> list[np.ndarray]:
         """The priors' centre, and a slower and a quicker ratio."""

@@ -213,27 +213,21 @@ class StateSpacePrivateCompany(BookEquationModel):
             paper = type(self)(self.history, **self._options | {"prior": None})
             return paper.fit(start_params, method=method, maxiter=maxiter, finish=finish)
 
-        surface = search.Surface(self.specification.coordinates, restriction)
+        surface = search.KalmanSurface(self.specification.coordinates, restriction)
         starts = self.specification.coordinates.starts() if start_params is None else [self._start(start_params)]
         if method == "em":
             solution = search.expectation_maximization(surface, starts, maxiter, finish)
         else:
             solution = search.maximize(surface, starts, maxiter)
-        point = solution.point
         retvals = {
             "method": method,
             "converged": solution.converged,
             "iterations": len(solution.em_path) - 1 if method == "em" else solution.iterations,
-            "objective": float(point.value),
+            "objective": float(solution.point.value),
             "start_objectives": np.array(solution.start_values),
         }
         if method == "em":
             retvals |= {"llf_path": np.array(solution.em_path), "finishing_iterations": solution.iterations}
-        cov_root = point.jacobian @ solution.curvature.root
-        params = point.params
-        if restriction is not None:
-            # What the restriction fixes is exact, where the search leaves rounding error.
-            origin, exact = restriction.solutions[0], restriction.fixed
-            params[exact], cov_root[exact] = origin[exact], 0.0
+        params, cov_root = solution.estimates(restriction)
         results = StateSpaceResults(self, params, cov_root=cov_root, restriction=restriction, retvals=retvals)
         return deliver(results)

@@ -13,7 +13,7 @@ from ..core.input.limits import MOST_DRAWS
 from ..core.types import ArrayLike, Seed, Table
 from . import kalman, uncertainty
 from .base import AnchoredModel
-from .paths import draw_states
+from .paths import draw_states, responses
 from .results import StateSpaceResults, StateSpaceResultsWrapper
 from .system import System
 
@@ -173,8 +173,7 @@ class BookEquationModel(AnchoredModel, MLEModel):
         normal = rng.standard_normal((2 * self.nobs + 1, repetitions or 1))
         states, u = draw_states(parts, normal[0], *np.split(normal[1:], 2))
         rate = (system.exog @ parts.rate)[:, None]
-        paths = system.weight[:, None] * states[1:] + states[:-1] + rate * (states[:-1] if self.form == "level" else 1)
-        paths = (paths + u)[:count]
+        paths = responses(self.form, system.weight[:, None], rate, states, u)[:count]
         if self.history.is_pandas:
             frame = pd.DataFrame(paths, self.data.row_labels[:count])
             return frame if repetitions else frame[0].rename(system.response_name)

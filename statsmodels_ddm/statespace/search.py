@@ -1,8 +1,9 @@
 """Finding the maximum, judging whether it is one, and measuring the curvature there."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg, optimize
@@ -10,7 +11,7 @@ from scipy import linalg, optimize
 from ..core.hypotheses import Restriction
 from . import em
 from .coordinates import Coordinates
-from .kalman import Moments, Smoother, score
+from .kalman import Smoother, score
 
 # A search ends when a Newton step promises less log-likelihood than the first, and has converged below the second.
 _AIM, _TOLERANCE = 1e-7, 1e-5
@@ -25,6 +26,19 @@ _NEWTON_STEPS = 8
 _UNUSABLE = 1e30
 
 
+class Domain(Protocol):
+    """What a search needs of its coordinates. See `Coordinates`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters at x, and their Jacobian."""
+
+    def starts(self) -> list[np.ndarray]:
+        """Points to search from."""
+
+
 class Point(NamedTuple):
     """One evaluation of the log posterior, which is the log-likelihood if there is no prior."""
 
@@ -33,7 +47,6 @@ class Point(NamedTuple):
     jacobian: np.ndarray
     value: float
     gradient: np.ndarray
-    moments: Moments
 
 
 @dataclass(frozen=True)
@@ -66,13 +79,21 @@ class Solution:
     start_values: list[float] = field(default_factory=list)
     em_path: list[float] = field(default_factory=list)
 
+    def estimates(self, restriction: Restriction | None) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters, and a root of their covariance."""
+        params, cov_root = self.point.params.copy(), self.point.jacobian @ self.curvature.root
+        if restriction is not None:
+            # What the restriction fixes is exact, where the search leaves rounding error.
+            origin, exact = restriction.solutions[0], restriction.fixed
+            params[exact], cov_root[exact] = origin[exact], 0.0
+        return params, cov_root
 
-class Surface:
+
+class Surface(ABC):
     """The log posterior over `coordinates`, under an optional linear restriction on the parameters."""
 
-    def __init__(self, coordinates: Coordinates, restriction: Restriction | None = None) -> None:
+    def __init__(self, coordinates: Domain, restriction: Restriction | None = None) -> None:
         self.coordinates = coordinates
-        self.smoother = Smoother(coordinates.system)
         self.restriction = restriction
         if restriction is not None:
             # In units of the coordinates, one tolerance suits a variance and a rate alike.
@@ -85,14 +106,9 @@ class Surface:
                 )
             self.restriction = Restriction(restriction.matrix / size[:, None], restriction.values / size)
 
+    @abstractmethod
     def at(self, x: np.ndarray) -> Point:
         """Evaluate the surface and its gradient."""
-        coordinates = self.coordinates
-        params, jacobian = coordinates.params(x)
-        moments = self.smoother.moments(params)
-        prior_slope = coordinates.precision * x
-        gradient = score(coordinates.system, params, moments) @ jacobian - prior_slope
-        return Point(x, params, jacobian, moments.llf - prior_slope @ x / 2, gradient, moments)
 
     def _loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """What the optimiser minimises. A trial point at which the filter breaks down is merely very bad."""
@@ -213,6 +229,25 @@ class Surface:
         return Solution(point, curvature, used, curvature.promise < _TOLERANCE)
 
 
+class KalmanSurface(Surface):
+    """The surface of the model with one regime."""
+
+    coordinates: Coordinates
+
+    def __init__(self, coordinates: Coordinates, restriction: Restriction | None = None) -> None:
+        super().__init__(coordinates, restriction)
+        self.smoother = Smoother(coordinates.system)
+
+    def at(self, x: np.ndarray) -> Point:
+        """Evaluate the surface and its gradient."""
+        coordinates = self.coordinates
+        params, jacobian = coordinates.params(x)
+        moments = self.smoother.moments(params)
+        prior_slope = coordinates.precision * x
+        gradient = score(coordinates.system, params, moments) @ jacobian - prior_slope
+        return Point(x, params, jacobian, moments.llf - prior_slope @ x / 2, gradient)
+
+
 def maximize(surface: Surface, starts: list[np.ndarray], maxiter: int) -> Solution:
     """Climb from every start and refine the highest end."""
     ends = [surface.climb(start, maxiter, 1e-6) for start in map(surface.reach, starts) if start is not None]
@@ -230,7 +265,7 @@ def maximize(surface: Surface, starts: list[np.ndarray], maxiter: int) -> Soluti
     return solution
 
 
-def _em_from(surface: Surface, start: np.ndarray, maxiter: int, finish: bool) -> Solution:
+def _em_from(surface: KalmanSurface, start: np.ndarray, maxiter: int, finish: bool) -> Solution:
     coordinates, path = surface.coordinates, list[float]()
     stall, stalled = _STALL if finish else _AIM, False
     for params, moments in islice(em.iterate(surface.smoother, coordinates.params(start)[0]), maxiter + 1):
@@ -246,7 +281,7 @@ def _em_from(surface: Surface, start: np.ndarray, maxiter: int, finish: bool) ->
     return solution
 
 
-def expectation_maximization(surface: Surface, starts: list[np.ndarray], maxiter: int, finish: bool) -> Solution:
+def expectation_maximization(surface: KalmanSurface, starts: list[np.ndarray], maxiter: int, finish: bool) -> Solution:
     """Run EM from every start and keep the highest end.
 
     EM creeps where a variance nears zero, and ``mu0`` hardly moves once ``sigma2_0`` is small. With

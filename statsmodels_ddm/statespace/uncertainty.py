@@ -11,14 +11,28 @@ _COMPLEX_STEP = 1e-20
 _RELATIVE_STEP = 1e-4
 
 
+def room_to_move(system: System, params: np.ndarray) -> np.ndarray:
+    """How far each parameter may move while the variances stay positive and the correlation below one."""
+    room = np.ones(params.shape)
+    room[system.variances] = params[system.variances]
+    room[system.variances.stop :] -= np.abs(params[system.variances.stop :])
+    return room
+
+
 def parameter_variance(
     system: System, estimate: Callable[[np.ndarray], np.ndarray], params: np.ndarray, root: np.ndarray
 ) -> float | np.ndarray:
-    """The delta method: the variance of ``estimate(params)`` if the parameters have covariance ``root root'``."""
-    # A step must leave the variances positive and the correlation below one, however vast the errors.
-    room = np.ones(len(params))
-    room[system.variances] = params[system.variances]
-    room[system.variances.stop :] -= np.abs(params[system.variances.stop :])
+    """`delta_method` for the parameters of `system`."""
+    return delta_method(estimate, params, root, room_to_move(system, params))
+
+
+def delta_method(
+    estimate: Callable[[np.ndarray], np.ndarray], params: np.ndarray, root: np.ndarray, room: np.ndarray
+) -> float | np.ndarray:
+    """The variance of ``estimate(params)`` if the parameters have covariance ``root root'``.
+
+    However vast the errors, no difference moves a parameter by more than a small share of its `room`.
+    """
     total: float | np.ndarray = 0.0
     for direction in root.T:
         step = _RELATIVE_STEP / max(np.abs(direction / room).max(), 1.0)
