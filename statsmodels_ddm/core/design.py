@@ -8,6 +8,7 @@ import pandas as pd
 
 from .input.checks import as_array, as_numbers, is_pandas
 from .input.dates import name_labels
+from .input.frames import as_frame, foreign_column, is_foreign, is_frame
 from .storage import Stored
 from .terms import Terms
 
@@ -42,7 +43,9 @@ class Design(Stored):
 
         A formula's lags read `past`, the history's own columns. The rows follow it directly if `ahead`.
         """
-        if isinstance(exog, dict):
+        if is_foreign(exog):
+            exog = as_frame(exog) if is_frame(exog) else np.asarray(foreign_column(exog))
+        elif isinstance(exog, dict):
             exog = pd.DataFrame(exog, index=None if any(map(np.ndim, exog.values())) else [0])
         given = self.names[self.intercept_added :]
         if isinstance(exog, pd.Series):
@@ -56,7 +59,7 @@ class Design(Stored):
                 raise ValueError(
                     f"The model has a formula, so exog must be a frame or a dict of {self.terms.variables}."
                 )
-            return self.terms.build(self.terms.with_lags(exog, past, ahead)), exog.index
+            return self.terms.build(self.terms.with_lags(as_frame(exog), past, ahead)), exog.index
         if is_pandas(exog):
             exog = exog.rename(columns=str)
             if given != default_names(len(given)) or set(given) <= set(exog.columns):

@@ -1,31 +1,38 @@
 """Forecasts of a price or book value: their inputs, the simulation, and the result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .findings import DataWarning, warn
+from .findings import DataWarning, warn, warn_of
 from .history import History
-from .input.checks import align, as_numbers, check_count, check_probability, is_pandas, one_column
+from .input.checks import align, as_numbers, check_count, check_probability, is_pandas, one_column, positions_of
 from .input.dates import (
     as_dates,
     future_labels,
     is_calendar,
+    is_dated,
     name_label,
     name_labels,
     period_ends,
     periods_spanned,
     relative_steps,
 )
-from .input.intake import dated_frame, oldest_first
+from .input.frames import as_frame, is_foreign, is_frame
+from .input.limits import MOST_STEPS
+from .input.order import backward_labels, dated_frame, oldest_first
+from .model import RateModel
+from .paths import Paths
+from .paths import roll_forward as roll_forward
 from .tables import critical_value, with_notes
+from .types import Covariates, Numbers, Seed
 
 DRAWS = 20_000
 
 
-def generator(rng: Any) -> np.random.Generator:
+def generator(rng: Seed) -> np.random.Generator:
     """A generator for results that should repeat: None is a fixed seed."""
     return np.random.default_rng(0 if rng is None else rng)
 
@@ -41,7 +48,7 @@ class Future:
     notes: list[str]
 
 
-def future_values(values: Any, name: str, labels: pd.Index) -> np.ndarray:
+def future_values(values: Numbers, name: str, labels: pd.Index) -> np.ndarray:
     """Check one number, or one for each of the periods ahead."""
     if np.ndim(values) == 0:
         values = np.full(len(labels), values)
@@ -58,7 +65,9 @@ def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
     """Put dated values oldest first. They must skip no period, and should be those of `labels`."""
     if not is_pandas(values):
         return values
-    values = oldest_first(values.set_axis(as_dates(values.index)))
+    values = dated_frame(values, None) if values.ndim == 2 else values.set_axis(as_dates(values.index))
+    values = oldest_first(values)
+    warn_of(backward_labels(values.index, name), DataWarning)
     if is_calendar(values.index) and is_calendar(labels) and len(values) == len(labels):
         given, wanted = period_ends(values.index), period_ends(labels)
         # A period may be labelled by any of its days.
@@ -74,14 +83,23 @@ def _in_order(values: Any, name: str, labels: pd.Index) -> Any:
     return values
 
 
-def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
+def _latest_dividends(history: History) -> np.ndarray:
+    """The latest known dividend of each season, from the season that comes next. One never seen gets their mean."""
+    last = history.last_row
+    count = min(max(round(history.periods_per_year or 1), 1), int(history.steps[last]))
+    seasons = (history.steps[1 : last + 1] - history.steps[last] - 1) % count
+    latest = pd.Series(history.dividend[1 : last + 1]).groupby(seasons).last().reindex(range(count))
+    return latest.fillna(latest.mean()).to_numpy()
+
+
+def future_of(history: History, steps: int, dividend: Numbers | None, exog: Covariates | None) -> Future:
     """Check the arguments of ``get_forecast``. Without dividends, those of the last year repeat."""
-    check_count("steps", steps)
+    check_count("steps", steps, most=MOST_STEPS)
     labels, notes = future_labels(history.dates[: history.last_row + 1], steps), []
     if dividend is not None:
         dividend = future_values(dividend, "dividend", labels)
     else:
-        last_year = history.paid[-max(round(history.periods_per_year or 1), 1) :]
+        last_year = _latest_dividends(history)
         dividend = np.resize(last_year, steps)
         if history.pays_dividends:
             notes.append(f"No dividends were given, so the last {len(last_year)} repeat. Pass dividend= to set them.")
@@ -89,6 +107,7 @@ def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
     if exog is None and terms is not None and "earlier" in terms.reach.values():
         exog = pd.DataFrame(index=labels)
     if exog is not None:
+        exog = as_frame(exog) if is_frame(exog) else exog
         past = None if history.past is None else history.past.iloc[: history.last_row + 1]
         covariates = history.design.build(_in_order(exog, "exog", labels), past, ahead=True)[0]
     elif (history.covariates == history.covariates[0]).all():
@@ -100,27 +119,33 @@ def future_of(history: History, steps: int, dividend: Any, exog: Any) -> Future:
     return Future(labels, history.last_level, dividend, covariates, notes)
 
 
-def _periods_only(exog: Any, history: History) -> Any:
-    """Covariates given for every row of the history include the opening row, which is no period."""
+def _periods_only(exog: Any, history: History, labelless: bool) -> Any:
+    """Date new covariates. Those given for every row of the history include the opening row, which is no period."""
+    every_row = np.shape(exog)[:1] == (len(history.dates),)
     if not is_pandas(exog):
-        return np.asarray(exog)[history.rows]
-    exog = dated_frame(exog, None) if isinstance(exog, pd.DataFrame) else exog
-    return exog[exog.index.isin(history.index)] if exog.index.isin(history.dates).all() else exog
+        return history.on_periods(np.asarray(exog)) if every_row else exog
+    exog = dated_frame(exog, None) if exog.ndim == 2 and (every_row or is_dated(history.dates)) else exog
+    exog = exog.set_axis(as_dates(exog.index))
+    if labelless and not is_dated(exog.index):
+        rows = history.on_periods(np.arange(len(exog))) if every_row else slice(None)
+        return exog.iloc[rows].set_axis(history.index) if every_row or len(exog) == history.nobs else exog
+    rows = positions_of(exog.index, history.dates)
+    return exog[np.isin(rows, history.rows)] if every_row and (rows >= 0).all() else exog
 
 
 def one_period_inputs(
-    model: Any, exog: Any, previous: Any, dividend: Any
+    model: RateModel, exog: Covariates | None, previous: Numbers | None, dividend: Numbers | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, pd.Index | None]:
     """Check the arguments of ``predict``: covariates, opening levels, dividends, and labels if there are any."""
-    design = model.sample.design
+    design, labelless = model.sample.design, is_foreign(exog)
+    exog = as_frame(exog) if is_frame(exog) else exog
     if previous is None:
         history = model.history
-        if np.shape(exog)[:1] == (len(history.dates),):
-            exog = _periods_only(exog, history)
+        exog = _periods_only(exog, history, labelless)
         covariates, labels = (
             design.build(exog, history.past) if exog is not None else (history.covariates, history.index)
         )
-        rows = history.index.get_indexer(labels) if is_pandas(exog) else np.arange(len(labels))
+        rows = positions_of(labels, history.index) if is_pandas(exog) else np.arange(len(labels))
         if (rows < 0).any() or (not is_pandas(exog) and len(rows) != history.nobs):
             raise ValueError(
                 f"To predict '{history.name}' outside the sample's periods, give each row's opening level as "
@@ -148,16 +173,6 @@ def one_period_inputs(
     if (previous <= 0).any():
         raise ValueError(f"'previous' is zero or negative at {name_labels(labels[previous <= 0])}.")
     return covariates, previous, dividend, labels if labelled else None
-
-
-def roll_forward(start: float, rates: np.ndarray, payouts: np.ndarray, errors: Any, proportional: bool) -> np.ndarray:
-    """Run ``level = (1 + rate) level - payout + spread error``. Time is the first axis of each array."""
-    rates, payouts, errors = np.broadcast_arrays(rates, payouts, errors)
-    levels, level = np.empty(rates.shape), np.full(rates.shape[1:], start)
-    for step in range(len(levels)):
-        spread = level if proportional else 1.0
-        levels[step] = level = (1 + rates[step]) * level - payouts[step] + spread * errors[step]
-    return levels
 
 
 def history_frame(name: str, level: np.ndarray, payout: np.ndarray, index: pd.Index) -> pd.DataFrame:
@@ -195,13 +210,17 @@ class Forecast:
     """
 
     _mean: np.ndarray
-    _draws: np.ndarray  # Shape (steps, draws).
+    _draws: Any  # Paths, or every draw with shape (steps, draws).
     row_labels: pd.Index
     _name: str
     _labelled: bool
     notes: list[str] = field(default_factory=list)
     _first: tuple[float, float] | None = None  # The scale and degrees of freedom of an exact first step.
     value: "Forecast | None" = None
+
+    @property
+    def _summary(self) -> Paths:
+        return self._draws if isinstance(self._draws, Paths) else Paths.of(self._draws)
 
     def _series(self, values: np.ndarray, name: str) -> Any:
         return pd.Series(values, self.row_labels, name=name) if self._labelled else values
@@ -214,9 +233,7 @@ class Forecast:
     @property
     def se_mean(self) -> Any:
         """The standard error of the forecast, the noise included, as in statsmodels' time-series models."""
-        bounded = np.isfinite(self._draws).all(axis=1)
-        se = np.full(len(bounded), np.inf)
-        se[bounded] = self._draws[bounded].std(axis=1)
+        se = self._summary.se.copy()
         if self._first is not None:
             se[0] = self._first[0]
         return self._series(se, "mean_se")
@@ -229,7 +246,7 @@ class Forecast:
     def conf_int(self, alpha: float = 0.05) -> Any:
         """The lower and upper limit of each step, at the level ``1 - alpha``."""
         check_probability("alpha", alpha)
-        limits = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=1, method="inverted_cdf").T
+        limits = self._summary.limits(alpha)
         if self._first is not None:
             limits[0] = self._mean[0] + np.array([-1, 1]) * self._first[0] * critical_value(alpha, self._first[1])
         columns = [f"lower {self._name}", f"upper {self._name}"]
@@ -248,10 +265,19 @@ class Forecast:
             limits = np.asarray(self.value.conf_int(alpha)).T
             columns |= {"value": self.value._mean, "value_ci_lower": limits[0], "value_ci_upper": limits[1]}
         below = ["The interval reaches below zero, where the model's normal errors no longer describe a company."]
-        return with_notes(pd.DataFrame(columns, self.row_labels), self.notes + below * bool((lower < 0).any()))
+        return with_notes(pd.DataFrame(columns, self.row_labels), self.notes + (below if (lower < 0).any() else []))
 
     def __repr__(self) -> str:
         return repr(self.summary_frame())
+
+
+def with_value(book: Forecast, book_to_price: float | np.ndarray, paths: Paths, *, fixed: bool = False) -> Any:
+    """Add the company's value to a forecast of book value. If δ is `fixed`, an exact first step stays exact."""
+    first = None
+    if book._first is not None and fixed:
+        first = (book._first[0] / np.ravel(book_to_price)[0], book._first[1])
+    value = Forecast(book._mean / book_to_price, paths, book.row_labels, "value", book._labelled, book.notes, first)
+    return replace(book, value=value)
 
 
 def value_forecast(book: Forecast, book_to_price: Any, drawn: np.ndarray) -> Forecast:

@@ -54,6 +54,10 @@ class History(Stored):
         What was noticed while reading the input.
     past : DataFrame or None
         The formula's columns, if it has a factor that reads other rows, such as a lag.
+    given_order : ndarray or None
+        The position that each row had in the input, if that was not oldest first.
+    option_columns : dict
+        The column that ``from_formula`` read for each option that named one, such as `marks`.
     """
 
     dates: pd.Index
@@ -69,6 +73,8 @@ class History(Stored):
     is_pandas: bool
     findings: list[Finding] = field(default_factory=list)
     past: pd.DataFrame | None = None
+    given_order: np.ndarray | None = None
+    option_columns: dict[str, str] = field(default_factory=dict)
 
     @property
     def nobs(self) -> int:
@@ -127,6 +133,16 @@ class History(Stored):
         means = self.covariates.mean(axis=0)
         return Sample(self.name, first, last, self.periods_per_year, self.design, means, self.is_pandas)
 
-    def by_date(self, values: np.ndarray, name: Any = None) -> Any:
+    def on_periods(self, values: np.ndarray) -> np.ndarray:
+        """Take the usable periods from values without labels, which follow the rows as they were given.
+
+        There is one for each row, or for each but the opening row.
+        """
+        order = np.arange(len(self.dates)) if self.given_order is None else self.given_order
+        if len(values) < len(order):
+            order = order - (order > order[0])
+        return values[order[self.rows]]
+
+    def by_date(self, values: np.ndarray, name: str | None = None) -> Any:
         """Label one value for each period, if the input had labels."""
         return pd.Series(values, self.index, name=name) if self.is_pandas else values

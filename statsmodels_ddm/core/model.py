@@ -1,9 +1,11 @@
 """What every model shares: formulas, storage, and life without its data."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 import patsy
 
@@ -11,9 +13,12 @@ from . import compat
 from .history import History, Sample
 from .input import intake
 from .input.checks import align, check_columns, one_column
-from .input.dates import as_dates
+from .input.dates import as_dates, is_dated
 from .input.formulas import Formula
+from .input.frames import as_frame, plain_series
+from .input.order import dated_frame
 from .storage import DataRemovedError, Stored
+from .types import ArrayLike, Frame, Missing, Scope
 
 
 class Removable(Stored):
@@ -29,21 +34,27 @@ class Removable(Stored):
         raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
 
 
-def formula_and_frame(formula: str, data: Any, eval_env: Any) -> tuple[Formula, pd.DataFrame]:
+def formula_and_frame(formula: str, data: Frame, eval_env: Scope) -> tuple[Formula, pd.DataFrame]:
     """Parse a formula for a ``from_formula`` that calls this directly, and add its outside columns to `data`."""
-    if isinstance(data, dict):
-        data = pd.DataFrame(data)
-    if not isinstance(data, pd.DataFrame):
-        raise ValueError(f"data must be a DataFrame, not {type(data).__name__}.")
+    data = as_frame(data)
     parsed = Formula(formula, patsy.EvalEnvironment.capture(eval_env, reference=2), data)
     outside = parsed.outside_columns(data)
     return parsed, data.assign(**{name: _beside(values, name, data) for name, values in outside.items()})
 
 
-def _beside(values: Any, name: str, data: pd.DataFrame) -> Any:
+def _beside(values: object, name: str, data: pd.DataFrame) -> Any:
     if not isinstance(values, pd.Series):
         return values
-    return align(values, name, as_dates(data.index), "data").array
+    return _on_rows(plain_series(values), name, data).array
+
+
+def _on_rows(values: pd.Series | np.ndarray, name: str, data: pd.DataFrame) -> Any:
+    """Put a column that was given apart on the rows of `data`, which may have its dates in a column."""
+    by_date = isinstance(values, pd.Series) and is_dated(as_dates(values.index))
+    labels = as_dates(data.index)
+    if by_date and not is_dated(labels) and is_dated(dates := dated_frame(data, None).index):
+        labels = dates
+    return align(values, name, labels, "data")
 
 
 class RateModel(Removable, ABC):
@@ -68,13 +79,13 @@ class RateModel(Removable, ABC):
     def from_formula(
         cls,
         formula: str,
-        data: pd.DataFrame,
-        dividend: Any = None,
+        data: Frame,
+        dividend: str | ArrayLike | None = None,
         *,
         date: str | None = None,
-        subset: Any = None,
-        eval_env: Any = 0,
-        missing: str = "raise",
+        subset: ArrayLike | slice | None = None,
+        eval_env: Scope = 0,
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
         **options: Any,
     ) -> Self:
@@ -86,7 +97,7 @@ class RateModel(Removable, ABC):
             The price or book value on the left, and the model of the rate on the right, as in
             ``"price ~ inflation + C(sector)"``.
         data : DataFrame
-            One row for each date, the opening row included.
+            Of pandas or Polars. One row for each date, the opening row included.
         dividend : str or Series, optional
             The column of dividends. Leave it out for a company that pays none.
         date : str, optional
@@ -109,15 +120,14 @@ class RateModel(Removable, ABC):
         """
         parsed, data = formula_and_frame(formula, data, eval_env)
         if dividend is not None and not isinstance(dividend, str):
-            values = align(one_column(dividend, "dividend")[0], "dividend", as_dates(data.index), "data")
-            data, dividend = data.assign(**{"(dividend)": pd.array(values)}), "(dividend)"
-        data = intake.dated_frame(data if subset is None else data.loc[subset], date)
-        for option in cls._column_options:
-            if isinstance(options.get(option), str):
-                check_columns(data, **{option: options[option]})
-                options[option] = data[options[option]]
+            values = _on_rows(one_column(dividend, "dividend")[0], "dividend", data)
+            data, dividend = data.assign(**{"(dividend)": np.asarray(values)}), "(dividend)"
+        data = dated_frame(data if subset is None else data.loc[subset], date)
+        named = {option: options[option] for option in cls._column_options if isinstance(options.get(option), str)}
+        check_columns(data, **named)
+        options |= {option: data[column] for option, column in named.items()}
         history = intake.from_formula(parsed, data, dividend, missing=missing, periods_per_year=periods_per_year)
-        return cls(history, **options)  # type: ignore[call-arg]
+        return cls(replace(history, option_columns=named) if named else history, **options)  # type: ignore[call-arg]
 
     @property
     @abstractmethod
@@ -168,3 +178,11 @@ class RateModel(Removable, ABC):
         data = compat.labels_only(*state["labels"], state["kept"]["sample"].is_pandas)  # type: ignore[call-arg]
         vars(model).update(state["kept"], data=data, endog=None, exog=None, _data_removed=True)
         return model
+
+
+AnyModel = TypeVar("AnyModel", bound=RateModel)
+
+
+def with_history(model: AnyModel, history: History, **changes: Any) -> AnyModel:
+    """The same model of another checked history, with any of its options changed."""
+    return type(model)(history, **model._options | changes)  # type: ignore[call-arg]

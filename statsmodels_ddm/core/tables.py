@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,35 +15,60 @@ from .types import Table
 INTERVAL = ["estimate", "lower", "upper"]
 
 
-def _notes_text(table: Table) -> str:
-    return "".join("\n" + textwrap.fill(f"Note: {note}", 78) for note in table.attrs.get("notes", []))
+def _under(table: Table) -> str:
+    """The exhibits and the notes, as text."""
+    parts = [f"\n{pd.DataFrame(**each).to_string()}\n" for each in table.attrs.get("exhibits", [])]
+    parts += [textwrap.fill(f"Note: {note}", 78) for note in table.attrs.get("notes", [])]
+    return "".join("\n" + part for part in parts)
 
 
-class _NotedSeries(pd.Series):
-    def round(self, *args: Any, **kwargs: Any) -> pd.Series:
-        return with_notes(super().round(*args, **kwargs), self.attrs.get("notes", []))
+class NotedSeries(pd.Series):
+    """A series that prints its exhibits and notes under it, rounded or not."""
 
-    def __repr__(self) -> str:
-        return super().__repr__() + _notes_text(self)
-
-
-class _NotedFrame(pd.DataFrame):
-    def round(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
-        return with_notes(super().round(*args, **kwargs), self.attrs.get("notes", []))
+    def round(self, *args: Any, **kwargs: Any) -> Self:
+        """Round as pandas does."""
+        return _like(self, super().round(*args, **kwargs))
 
     def __repr__(self) -> str:
-        return super().__repr__() + _notes_text(self)
+        return super().__repr__() + _under(self)
+
+
+class NotedFrame(pd.DataFrame):
+    """A frame that prints its exhibits and notes under it, rounded or not."""
+
+    def round(self, *args: Any, **kwargs: Any) -> Self:
+        """Round as pandas does."""
+        return _like(self, super().round(*args, **kwargs))
+
+    def __repr__(self) -> str:
+        return super().__repr__() + _under(self)
 
     def _repr_html_(self) -> str:
-        return self.to_html() + "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.attrs.get("notes", []))
+        exhibits = [pd.DataFrame(**each).to_html() for each in self.attrs.get("exhibits", [])]
+        notes = [f"<p>Note: {html.escape(note)}</p>" for note in self.attrs.get("notes", [])]
+        return "".join([self.to_html(), *exhibits, *notes])
 
 
-def with_notes(table: Table, notes: Iterable[str]) -> Table:
-    """Put `notes` in ``attrs["notes"]`` of a frame or series, and print them under it, rounded or not."""
-    notes, attrs = list(notes), table.attrs
-    if notes:
-        table = (_NotedSeries if isinstance(table, pd.Series) else _NotedFrame)(table)
-    table.attrs = attrs | {"notes": notes}
+# Tables that the first release pickled name their classes so.
+_NotedSeries, _NotedFrame = NotedSeries, NotedFrame
+
+
+def _like(original: Table, figures: Table) -> Table:
+    table = type(original)(figures)
+    table.attrs = original.attrs
+    return table
+
+
+def with_notes(table: Table, notes: Iterable[str], exhibits: Iterable[pd.DataFrame] = ()) -> Table:
+    """Put `notes` in ``attrs["notes"]`` of a frame or series, and print them under it, after any `exhibits` of text."""
+    attrs = table.attrs | {"notes": list(notes)}
+    if shown := [each.to_dict("split") for each in exhibits]:
+        attrs["exhibits"] = shown
+    if (attrs["notes"] or shown) and not isinstance(table, NotedSeries | NotedFrame):
+        table = (NotedSeries if isinstance(table, pd.Series) else NotedFrame)(table)
+    elif isinstance(table, NotedSeries | NotedFrame):
+        table = _like(table, table)
+    table.attrs = attrs
     return table
 
 

@@ -1,6 +1,7 @@
 """The fitted right side of a formula: how it carries over to new data, and how it is stored."""
 
 import importlib
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -15,6 +16,7 @@ from . import compat
 from .input.dates import as_dates, future_labels, is_dated, name_labels
 from .storage import Stored
 
+_UFUNC_HOMES = ("numpy", "scipy.special")
 KEEP_NAN = patsy.NAAction(NA_types=[])
 
 
@@ -151,12 +153,15 @@ def _among(data: pd.DataFrame, past: pd.DataFrame, ahead: bool) -> np.ndarray | 
     return len(past) + np.arange(len(data))
 
 
-def _importable(value: Any) -> tuple[Any, ...]:
+def _importable(value: object) -> tuple[Any, ...]:
     """Modules and functions are stored by name. Tables are left out: they may hold the data."""
     if isinstance(value, ModuleType):
         return ("import", value.__name__, None)
     if callable(value):
-        module = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
+        module = getattr(value, "__module__", None)
+        if isinstance(value, np.ufunc):  # A ufunc may not know its module.
+            homes = (home for home in _UFUNC_HOMES if getattr(sys.modules.get(home), value.__name__, None) is value)
+            module = next(homes, module)
         for name, builtin in vars(patsy.builtins).items():
             if builtin is value:
                 return ("import", "patsy.builtins", name)

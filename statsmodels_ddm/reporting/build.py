@@ -13,6 +13,7 @@ from ..core.contracts import expected_return
 from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
 from ..core.input import intake
 from ..core.input.checks import check_columns, check_count, check_probability
+from ..core.input.columns import column_for
 from ..core.model import formula_and_frame
 from ..core.rates import annualized
 from ..core.tables import INTERVAL
@@ -89,7 +90,7 @@ def report(
     if isinstance(marks, str):
         check_columns(data, marks=marks)
         marks = data[marks]
-    dividend = dividend or next(iter(intake.dividend_columns(data)), None)
+    dividend = dividend or column_for(data, "dividend")
     if dividend is None:
         warn(
             "The data has no column 'dividend', so the company is taken to pay none. Name it with dividend=.",

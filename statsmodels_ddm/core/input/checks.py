@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import as_dates, name_labels
+from ..types import ArrayLike, Table
+from .dates import as_dates, is_dated, name_labels, period_ends
+from .frames import as_frame, foreign_column, is_foreign, is_frame
 
 
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a `value` that is not one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
-def check_probability(name: str, value: Any) -> None:
+def check_probability(name: str, value: object) -> None:
     """Refuse a `value` that is not strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
 
 
-def check_positive(name: str, value: Any) -> None:
+def check_positive(name: str, value: object) -> None:
     """Refuse a `value` that is not one finite, positive number."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise ValueError(f"{name} must be a positive number, not {value!r}.")
@@ -36,7 +38,7 @@ def check_count(name: str, value: object, least: int = 1, most: int | None = Non
         raise ValueError(f"{name} is {int(value):,}, and the limit is {most:,}.")
 
 
-def check_columns(data: pd.DataFrame, **options: Any) -> None:
+def check_columns(data: pd.DataFrame, **options: object) -> None:
     """Refuse any of `options` that is given and is not the name of exactly one column of `data`."""
     for option, column in options.items():
         if column is not None and list(data.columns).count(column) != 1:
@@ -44,13 +46,16 @@ def check_columns(data: pd.DataFrame, **options: Any) -> None:
             raise ValueError(f"{option}={column!r} {problem} of the data: {name_labels(data.columns, 12)}.")
 
 
-def is_pandas(values: Any) -> bool:
+def is_pandas(values: object) -> bool:
     """Tell whether `values` carries row labels."""
     return isinstance(values, pd.Series | pd.DataFrame)
 
 
-def one_column(values: Any, default_name: str) -> tuple[Any, str]:
+def one_column(values: ArrayLike, default_name: str) -> tuple[Any, str]:
     """Reduce `values` to a Series or a one-dimensional array, and give its name."""
+    if is_foreign(values):
+        values, name = one_column(as_frame(values) if is_frame(values) else foreign_column(values), default_name)
+        return np.asarray(values), name
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
@@ -61,21 +66,22 @@ def one_column(values: Any, default_name: str) -> tuple[Any, str]:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
-        raise ValueError(f"'{default_name}' must be one column of numbers, not of shape {array.shape}.")
+        hint = " Covariates go in exog=." if default_name == "dividend" else ""
+        raise ValueError(f"'{default_name}' must be one column of numbers, not of shape {array.shape}.{hint}")
     return array, default_name
 
 
-def by_name(params: Any, names: list[str]) -> Any:
+def by_name(params: ArrayLike, names: list[str]) -> Any:
     """Put a series of just these parameters in the order of `names`. Anything else is taken by position."""
     return params[names] if isinstance(params, pd.Series) and set(params.index) == set(names) else params
 
 
-def as_array(values: Any) -> np.ndarray:
+def as_array(values: ArrayLike) -> np.ndarray:
     """Convert to an array, in which what was masked is NaN."""
-    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+    return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
 
 
-def as_numbers(values: Any, name: str, labels: pd.Index) -> np.ndarray:
+def as_numbers(values: pd.Series | np.ndarray, name: str, labels: pd.Index) -> np.ndarray:
     """Copy one column to floats, with NaN for what is missing. Text and infinities are refused."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
         numbers = np.array(values, dtype=float)
@@ -109,7 +115,16 @@ def check_labels(labels: pd.Index, name: str) -> None:
         )
 
 
-def align(values: Any, name: str, labels: pd.Index, owner: str) -> Any:
+def positions_of(labels: pd.Index, among: pd.Index) -> np.ndarray:
+    """Where each of `labels` is `among` others, or -1. Two spellings of a period match, as 2020Q1 and 2020-03-31."""
+    positions = among.get_indexer(labels)
+    if (positions >= 0).all() or labels.dtype == among.dtype or not (is_dated(labels) and is_dated(among)):
+        return positions
+    ends = period_ends(among)
+    return ends.get_indexer(period_ends(labels)) if ends.is_unique else positions
+
+
+def align(values: Table | np.ndarray, name: str, labels: pd.Index, owner: str) -> Any:
     """Put `values` in the order of `labels`: by label if it has labels, else by position."""
     if not is_pandas(values):
         if len(values) != len(labels):
@@ -122,8 +137,8 @@ def align(values: Any, name: str, labels: pd.Index, owner: str) -> Any:
     if own.equals(labels):
         return values
     check_labels(own, name)
-    positions = own.get_indexer(labels)
-    lacking, extra = labels[positions < 0], own[~own.isin(labels)]
+    positions = positions_of(labels, own)
+    lacking, extra = labels[positions < 0], own.delete(positions[positions >= 0])
     if len(lacking) or len(extra):
         parts = [f"lacks {name_labels(lacking)}"] if len(lacking) else []
         parts += [f"also has {name_labels(extra)}"] if len(extra) else []

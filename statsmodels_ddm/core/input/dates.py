@@ -3,12 +3,16 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from . import spellings
+from .frames import plain_index
+
 DAYS_PER_YEAR = 365.25
+# Rows at most this far apart are trading days, and rows at least this far apart are reporting periods.
+DAILY_DAYS, MONTHLY_DAYS = 4, 25
 
 # Periods a year, and the range in which the usual number of days between rows then lies.
 _SPACINGS = ((52, 6, 8), (26, 13, 16), (12, 27, 35), (6, 55, 66), (4, 80, 102), (2, 165, 200), (1, 340, 390))
@@ -17,16 +21,20 @@ _GAP_RATIO = 1.6
 # Exchanges close for up to 11 days at a time, so only a longer pause in daily data is a gap.
 _LONGEST_CLOSURE_DAYS = 12
 _YEAR_NAME = re.compile(r"(f|fiscal[ _]?)?years?|fy|yr", re.IGNORECASE)
+_DATE_NAME = re.compile(
+    rf"{_YEAR_NAME.pattern}|.*date|time|period|month|quarter|qtr|y+[mq]+d*|year.?(month|quarter)", re.IGNORECASE
+)
+_DAY, _MONTH_END = pd.Timedelta(days=1), pd.offsets.MonthEnd(0)
 
 
-def name_label(label: Any) -> str:
+def name_label(label: object) -> str:
     """Write one row label as a message shows it."""
     if isinstance(label, pd.Timestamp):
         return str(label.date()) if label == label.normalize() else str(label)
     return str(label)
 
 
-def name_labels(labels: Sequence[Any] | pd.Index, limit: int = 6) -> str:
+def name_labels(labels: Sequence[object] | pd.Index, limit: int = 6) -> str:
     """List row labels for a message: the first `limit`, and a count of the rest."""
     shown = ", ".join(name_label(label) for label in labels[:limit])
     return shown + (f" and {len(labels) - limit} more" if len(labels) > limit else "")
@@ -36,48 +44,48 @@ def is_dated(index: pd.Index) -> bool:
     """Tell whether labels place rows in time: dates, periods, or integers named as years."""
     if is_calendar(index):
         return True
-    return index.dtype.kind in "iu" and bool(_YEAR_NAME.fullmatch(str(index.name)))
+    if index.dtype.kind not in "iu" or index.name is None:
+        return False
+    return bool(_YEAR_NAME.fullmatch(str(index.name)) or (_DATE_NAME.fullmatch(str(index.name)) and _are_years(index)))
 
 
 def as_dates(index: pd.Index) -> pd.Index:
-    """Turn date objects, ISO dates and ``2020Q1`` into dates, and return other labels as they are.
+    """Turn any ordinary spelling of dates, in any dtype, into dates or periods. Return other labels as they are.
 
-    Text such as ``01/02/2020`` is refused: it is a date, but its order cannot be known.
+    Text that can only be dates, and cannot be read, is refused: ``01/02/2020`` if no row tells which is the month.
     """
-    kind = index.inferred_type
-    if is_calendar(index) or not len(index):
+    if is_calendar(index) or not len(index) or isinstance(index, pd.RangeIndex | pd.MultiIndex):
         return index
-    if kind in ("date", "datetime"):
-        return pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in index], name=index.name)
-    if kind == "integer" and 1700_01_01 <= index.min() <= index.max() <= 2200_12_31:
-        days = pd.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
-        return index if days.hasnans else days
-    if kind != "string":
+    index = plain_index(index)
+    index = index.infer_objects() if index.dtype == object else index
+    kind, name = index.inferred_type, index.name
+    if kind in ("date", "datetime") or (kind == "datetime64" and not is_calendar(index)):
+        return pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in index], name=name)
+    if kind in ("integer", "floating"):
+        if (dates := spellings.from_numbers(index)) is not None:
+            return dates.rename(name)
+        whole = kind == "floating" and _are_years(index) and (index % 1 == 0).all()
+        return index.astype(np.int64) if whole else index
+    if kind != "string" and not (index.hasnans and index.dropna().inferred_type == "string"):
         return index
-    text = index.fillna("").str.strip()
-    if text.str.fullmatch(r"\d{4}-?[Qq][1-4]").all():
-        return pd.PeriodIndex(text, freq="Q")
-    if text.str.fullmatch(r"\d{4}").all():
-        return pd.PeriodIndex(text, freq="Y")
-    if text.str.fullmatch(r"\d{4}-\d\d").all():
-        return pd.PeriodIndex(text, freq="M")
-    if text.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?").any():
-        local = text.str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-        dates = pd.to_datetime(local, format="ISO8601", errors="coerce")
-        if dates.hasnans:
-            bad = [repr(label) for label in index[dates.isna()]]
-            raise ValueError(f"'{index.name or 'index'}' holds text that is not a date: {name_labels(bad)}.")
-        return dates
-    if text.str.match(r"\d\d?[-/. ]\w{1,9}[-/. ]\d\d|[A-Za-z]{3,9}[-. ]+\d+|[Qq][1-4]\W*\d\d").all():
+    dates, problem = spellings.from_text(index)
+    if problem is not None:
         raise ValueError(
-            f"'{index.name or 'index'}' holds dates as text, such as {index[0]!r}, so their order is "
-            "unknown. Convert them with pandas.to_datetime, or read the file with read_table."
+            f"'{name or 'index'}' holds dates as text, such as {index[0]!r}, {problem}. Convert them with "
+            "pandas.to_datetime, or read the file with read_table."
         )
-    return index
+    if dates is not None and dates.hasnans:
+        bad = [repr(label) for label in index[dates.isna()]]
+        raise ValueError(f"'{name or 'index'}' holds text that is not a date: {name_labels(bad)}.")
+    return index if dates is None else dates.rename(name)
+
+
+def _are_years(index: pd.Index) -> bool:
+    return bool(len(index) and spellings.FIRST_YEAR <= index.min() <= index.max() <= spellings.LAST_YEAR)
 
 
 def holds_dates(values: pd.Series) -> bool:
-    """Tell whether a column could date the rows: it has a date in each, and they differ."""
+    """Tell whether a column surely holds dates: it has date objects or ISO dates in each row, and they differ."""
     if values.dtype.kind in "fiub" or values.empty:
         return False
     first = values.iloc[0]
@@ -87,16 +95,60 @@ def holds_dates(values: pd.Series) -> bool:
     )
 
 
+def could_date_rows(values: pd.Series, one_firm: bool) -> bool:
+    """Tell whether a column holds dates in another spelling. Numbers must be named as dates."""
+    if values.empty:
+        return False
+    first, name = values.iloc[0], str(values.name)
+    if not (spellings.looks_like_date(first) if isinstance(first, str) else _DATE_NAME.fullmatch(name)):
+        return False
+    if one_firm:
+        return values.is_unique and is_dated(as_dates(pd.Index(values)))
+    # Among many firms a year may repeat within each, so it is no proof.
+    return is_calendar(as_dates(pd.Index(values.unique(), name=name)))
+
+
 def is_calendar(index: pd.Index) -> bool:
     """Tell whether labels are dates or periods."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def period_ends(index: pd.Index) -> pd.DatetimeIndex:
-    """The day on which each date or period ends."""
+    """The day on which each date, period or numbered year ends."""
+    if index.dtype.kind in "iu":
+        index = pd.PeriodIndex.from_ordinals(index.to_numpy(np.int64) - 1970, freq="Y", name=index.name)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
     return index.tz_localize(None).normalize()
+
+
+def days_apart(dates: pd.DatetimeIndex) -> float:
+    """The median number of days between sorted dates; one day if there is a single date."""
+    return float(np.median(_days_between(dates))) if len(dates) > 1 else 1.0
+
+
+def weekdays_after(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
+    """The number of weekdays after each date, up to its end."""
+    return np.busday_count(*((days + _DAY).to_numpy().astype("datetime64[D]") for days in (dates, ends)))
+
+
+def closes_month(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Tell which dates may be a month's last trading day. Good Friday, Memorial Day or New Year's Eve may follow."""
+    return weekdays_after(dates, dates + _MONTH_END) <= 1
+
+
+def closing_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The last day that each row covers.
+
+    In monthly or coarser data, a month's last trading day stands for the month's end, and rows that are all
+    dated on a first day stand for the periods that they open.
+    """
+    if days_apart(dates) < MONTHLY_DAYS:
+        return dates
+    count = infer_periods_per_year(dates)
+    if count and 12 % count == 0 and (dates.day == 1).all():
+        return dates + pd.offsets.MonthEnd(12 // count)
+    return dates.where(~closes_month(dates), dates + _MONTH_END)
 
 
 def _days_between(index: pd.DatetimeIndex) -> np.ndarray:
@@ -132,7 +184,7 @@ def relative_steps(index: pd.Index) -> np.ndarray:
         return ones
     if isinstance(index, pd.DatetimeIndex):
         days = _days_between(index)
-        if _usual(days) <= 4:
+        if _usual(days) <= DAILY_DAYS:
             return np.where(days > _LONGEST_CLOSURE_DAYS, days * 5 / 7, 1.0)
         return days / _usual(days)
     if isinstance(index, pd.PeriodIndex):
@@ -171,4 +223,7 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
     else:
         months = 12 // count
         offset = pd.offsets.MonthEnd(months) if last.is_month_end else pd.DateOffset(months=months)
-    return pd.DatetimeIndex([last + offset * step for step in ahead], name=index.name)
+    try:
+        return pd.DatetimeIndex([last + offset * step for step in reversed(ahead)][::-1], name=index.name)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{steps:,} steps from {name_label(last)} run past the end of the calendar.") from error

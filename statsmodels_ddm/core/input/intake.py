@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,26 @@ from ..design import INTERCEPT, Design, default_names
 from ..findings import Finding
 from ..history import History
 from ..least_squares import spans_constant
+from ..types import ArrayLike, Numbers
 from . import dates as calendar
 from .checks import (
     align,
     as_array,
     as_numbers,
     check_choice,
-    check_columns,
     check_labels,
     check_positive,
     is_pandas,
     one_column,
 )
+from .columns import USUAL_NAMES, column_for, find_all
 from .dates import name_label, name_labels
 from .formulas import Formula
+from .frames import as_frame, foreign_column, is_foreign, is_frame
+from .mistakes import covariate_as_dividend
+from .order import backward_labels, time_order
+from .order import dated_frame as dated_frame
+from .order import oldest_first as oldest_first
 
 # A step shorter than this share of the usual one is not a whole period.
 _SHORT_STEP = 0.5
@@ -43,11 +49,18 @@ class _Periods(NamedTuple):
 
 
 def from_arrays(
-    level: Any, dividend: Any, exog: Any, *, name: str, missing: str, periods_per_year: float | None
+    level: ArrayLike | History,
+    dividend: Numbers | None,
+    exog: ArrayLike | None,
+    *,
+    name: str,
+    missing: str,
+    periods_per_year: float | None,
 ) -> History:
     """Check and lag a model's arguments. A `History` passes through, which is how formulas arrive."""
     if isinstance(level, History):
         return level
+    private = name == "book"
     level, name = one_column(level, name)
     if isinstance(dividend, Real):
         dividend = np.full(len(level), dividend)
@@ -56,9 +69,9 @@ def from_arrays(
     labels = calendar.as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(level))
     if labelled:
         check_labels(labels, name)
-    order = _time_order(labels) if labelled else None
+    order = time_order(labels) if labelled else None
 
-    def in_order(values: Any, column: str) -> Any:
+    def in_order(values: pd.Series | np.ndarray, column: str) -> Any:
         values = align(values, column, labels, name)
         return values if order is None else values.take(order, axis=0)
 
@@ -73,8 +86,22 @@ def from_arrays(
         {column: np.isnan(values) for column, values in columns.items()},
         missing,
     )
-    covariates, design = covariates_of(columns, periods.rows, is_pandas(exog))
-    return _history(dates, periods, covariates, design, (name, dividend_name), periods_per_year, bool(labelled))
+    covariates, design = covariates_of(columns, periods.rows, is_pandas(exog) or is_frame(exog))
+    if dividend is not None and exog is None:
+        periods.findings.extend(covariate_as_dividend(periods.level, periods.dividend, dividend_name, private))
+    return _history(dates, periods, covariates, design, (name, dividend_name), periods_per_year, bool(labelled), order)
+
+
+def from_frame(
+    data: pd.DataFrame, role: Literal["price", "book"], *, missing: str = "raise", periods_per_year: float | None = None
+) -> History:
+    """The history in a frame that has its level and any dividends under their usual names."""
+    data = dated_frame(data, None)
+    level, dividend = column_for(data, role), column_for(data, "dividend")
+    if level is None:
+        raise ValueError(f"The data needs a column '{role}', and has {name_labels(data.columns, 12)}.")
+    paid = None if dividend is None else data[dividend]
+    return from_arrays(data[level], paid, None, name=role, missing=missing, periods_per_year=periods_per_year)
 
 
 def covariates_of(columns: dict[str, np.ndarray], rows: np.ndarray, named: bool) -> tuple[np.ndarray, Design]:
@@ -91,32 +118,6 @@ def covariates_of(columns: dict[str, np.ndarray], rows: np.ndarray, named: bool)
     return covariates, design
 
 
-def _date_column(data: pd.DataFrame) -> Any:
-    """Rows in the wrong order give a wrong rate, so dates are not passed over because of their column's name."""
-    found = [column for column in data.columns if str(column).lower() == "date"][:1]
-    found = found or [column for column, values in data.items() if calendar.holds_dates(values)]
-    if len(found) > 1:
-        raise ValueError(f"The columns {found} all hold dates. Name the one that ends each period with date=.")
-    years = (column for column, values in data.items() if calendar.is_dated(pd.Index(values)) and values.is_unique)
-    return found[0] if found else next(years, None)
-
-
-def dated_frame(data: Any, date: str | None) -> pd.DataFrame:
-    """Index `data` by its dates: the column `date`, else its index, else the one column that holds dates."""
-    check_columns(data, date=date)
-    index = calendar.as_dates(data.index) if date is None else data.index
-    if date is None and not calendar.is_dated(index):
-        date = _date_column(data)
-    if date is not None:
-        index = calendar.as_dates(pd.Index(data[date]))
-        if not calendar.is_dated(index):
-            if index.dtype.kind not in "iuf":
-                raise ValueError(f"'{date}' holds {index[0]!r}, not dates. Convert it with pandas.to_datetime.")
-            # Numbers order the rows, whatever they count.
-            return data.set_axis(index).sort_index(kind="stable")
-    return data.set_axis(index)
-
-
 def from_formula(
     formula: Formula,
     data: pd.DataFrame,
@@ -127,8 +128,10 @@ def from_formula(
 ) -> History:
     """Check and lag a frame that is indexed by date."""
     formula.check_columns(data, dividend)
+    _check_rows(formula.left, len(data))
     check_labels(data.index, formula.left)
-    data = oldest_first(data)
+    order = time_order(data.index)
+    data = data if order is None else data.iloc[order]
     level, name = one_column(formula.evaluate(formula.left, data), formula.left)
     name = name if formula.left.startswith("Q(") else formula.left
     factors = formula.plain_factors(data)
@@ -143,18 +146,22 @@ def from_formula(
         periods.findings.extend(unused_dividends(data))
     covariates, terms = formula.fit(data, factors, periods.rows)
     names = (name, str(dividend or "dividend"))
-    history = _history(data.index, periods, covariates, Design(terms.names, terms=terms), names, periods_per_year, True)
+    design = Design(terms.names, terms=terms)
+    history = _history(data.index, periods, covariates, design, names, periods_per_year, True, order)
     return replace(history, past=data[terms.variables].copy()) if terms.reach else history
 
 
-def _after_first(values: Any) -> Any:
-    return values.iloc[1:] if is_pandas(values) else values[1:]
+def _after_first(values: pd.Series | np.ndarray) -> Any:
+    return values.iloc[1:] if isinstance(values, pd.Series) else values[1:]
 
 
-def exog_columns(exog: Any) -> list[tuple[str, Any]]:
+def exog_columns(exog: ArrayLike | None) -> list[tuple[str, Any]]:
     """The name and values of each column of `exog`."""
     if exog is None:
         return []
+    if is_foreign(exog):
+        table = as_frame(exog) if is_frame(exog) else foreign_column(exog)
+        return [(name, column.to_numpy()) for name, column in exog_columns(table)]
     if isinstance(exog, pd.Series):
         return [("x1" if exog.name is None else str(exog.name), exog)]
     if isinstance(exog, pd.DataFrame):
@@ -168,18 +175,9 @@ def exog_columns(exog: Any) -> list[tuple[str, Any]]:
     return list(zip(default_names(array.shape[1]), array.T, strict=True))
 
 
-def oldest_first(table: Any) -> Any:
-    """Put a series or frame in order of time, if its labels tell it."""
-    order = _time_order(table.index)
-    return table if order is None else table.iloc[order]
-
-
-def _time_order(labels: pd.Index) -> np.ndarray | None:
-    """The permutation that puts the oldest row first, or None if it is first, or if labels do not tell."""
-    if labels.is_monotonic_increasing:
-        return None
-    years = labels.dtype.kind in "iu" and labels.min() >= 1600 and labels.max() <= 2200
-    return np.asarray(labels.argsort()) if years or calendar.is_dated(labels) else None
+def _check_rows(name: str, count: int) -> None:
+    if count < 3:
+        raise TooFewRowsError(f"'{name}' has too few rows: {count}. The least is an opening row and two periods.")
 
 
 def lag(
@@ -192,8 +190,7 @@ def lag(
     """Find the usable periods. Missing rows are found before lagging, so that none joins two strangers."""
     check_choice("missing", missing, ("raise", "drop"))
     name, count = level[0], len(level[1])
-    if count < 3:
-        raise TooFewRowsError(f"'{name}' has too few rows: {count}. The least is an opening row and two periods.")
+    _check_rows(name, count)
     labels = pd.RangeIndex(count) if dates is None else dates
     values, paid = as_numbers(level[1], name, labels), np.zeros(count)
     if dividend[1] is not None:
@@ -213,6 +210,7 @@ def lag(
                 )
             unusable |= blank[1:]
     if dates is not None:
+        findings += backward_labels(dates, name)
         lengths = calendar.relative_steps(dates)
         spans = calendar.periods_spanned(lengths)
         if (spans > 1).any() and missing == "raise":
@@ -256,11 +254,6 @@ def _not_positive(name: str, values: np.ndarray, labels: pd.Index) -> str:
     )
 
 
-def dividend_columns(data: pd.DataFrame) -> list[Any]:
-    """The columns that are named as dividends."""
-    return [column for column in data.columns if str(column).lower() in ("dividend", "dividends")]
-
-
 def unused_dividends(data: pd.DataFrame) -> list[Finding]:
     """A finding for each column of dividends in the data of a model that was given none."""
     return [
@@ -269,7 +262,7 @@ def unused_dividends(data: pd.DataFrame) -> list[Finding]:
             f"The data has a column '{column}', but the model was given no dividends, so the rate leaves "
             f"them out. Pass dividend='{column}'.",
         )
-        for column in dividend_columns(data)
+        for column in find_all(data.columns, USUAL_NAMES["dividend"])
         if data[column].dropna().ne(0).any()
     ]
 
@@ -296,10 +289,23 @@ def _history(
     names: tuple[str, str],
     periods_per_year: float | None,
     labelled: bool,
+    order: np.ndarray | None,
 ) -> History:
     level, dividend, steps, rows, findings = periods
     seen = calendar.infer_periods_per_year(dates) if labelled else None
     count, conflict = frequency(periods_per_year, seen)
     return History(
-        dates, level, dividend, steps, rows, covariates, design, *names, count, labelled, findings + conflict
+        dates,
+        level,
+        dividend,
+        steps,
+        rows,
+        covariates,
+        design,
+        *names,
+        count,
+        labelled,
+        findings + conflict,
+        None,
+        order,
     )

@@ -1,16 +1,16 @@
 """Long frames, with one row for each firm and date: whose rows are whose, and their dates."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from . import intake
 from .checks import check_columns
-from .dates import as_dates, is_calendar, name_labels
+from .dates import as_dates, is_calendar, is_dated, name_labels
+from .order import date_column, dated_frame
 
 
-def flat_frame(data: pd.DataFrame, by: Any, date: Any) -> pd.DataFrame:
+def flat_frame(data: pd.DataFrame, by: Hashable, date: Hashable | None) -> pd.DataFrame:
     """Make `by` and `date` columns, where they name levels of the index, and check that each row has a firm."""
     if by is None or isinstance(by, list | pd.Series | pd.Index | np.ndarray):
         raise ValueError("by= must be the name of the one column that says which firm a row belongs to.")
@@ -27,17 +27,19 @@ def flat_frame(data: pd.DataFrame, by: Any, date: Any) -> pd.DataFrame:
     return data
 
 
-def indexed_by_date(data: pd.DataFrame, date: Any) -> pd.DataFrame:
-    """Do as `intake.dated_frame`, but read each distinct date once."""
+def indexed_by_date(data: pd.DataFrame, date: Hashable | None) -> pd.DataFrame:
+    """Do as `dated_frame`, but read each distinct date once."""
+    if date is None and not is_dated(as_dates(data.index)):
+        date = date_column(data, one_firm=False)
     if date is not None:
         codes, distinct = pd.factorize(data[date])
-        dates = as_dates(pd.Index(np.asarray(distinct) if distinct.dtype == "category" else distinct, name=date))
+        dates = as_dates(pd.Index(distinct, name=date))
         if is_calendar(dates):
             return data.set_axis(dates.take(codes, fill_value=pd.NaT))
-    return intake.dated_frame(data, date)
+    return dated_frame(data, date)
 
 
-def by_firm(data: pd.DataFrame, by: Any) -> tuple[pd.DataFrame, pd.Index, list[slice]]:
+def by_firm(data: pd.DataFrame, by: Hashable) -> tuple[pd.DataFrame, pd.Index, list[slice]]:
     """Put each firm's rows together, in their present order. Give the sorted firms, and the rows of each."""
     codes, firms = pd.factorize(data[by], sort=True)
     stops = np.cumsum(np.bincount(codes)).tolist()

@@ -1,0 +1,95 @@
+"""Which rows are dated by what, and their order in time."""
+
+import re
+from collections.abc import Hashable
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..findings import Finding
+from .checks import check_columns
+from .columns import key
+from .dates import as_dates, could_date_rows, holds_dates, is_dated, name_label
+from .spellings import FIRST_YEAR, LAST_YEAR
+
+Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
+
+# Labels run backwards if this share of their steps do: a newest-first file may have a row out of place.
+_BACKWARDS = 0.9
+
+
+def date_column(data: pd.DataFrame, one_firm: bool = True) -> Hashable | None:
+    """Find the column of dates. Rows in the wrong order give a wrong rate, so none is passed over for its name."""
+    found = [column for column in data.columns if key(column) == "date"][:1]
+    found = found or [column for column, values in data.items() if holds_dates(values)]
+    if len(found) > 1:
+        raise ValueError(f"The columns {found} all hold dates. Name the one that ends each period with date=.")
+    return (
+        found[0]
+        if found
+        else next((column for column, values in data.items() if could_date_rows(values, one_firm)), None)
+    )
+
+
+def dated_frame(data: pd.DataFrame, date: Hashable | None) -> pd.DataFrame:
+    """Index `data` by its dates: the column `date`, else its index, else the one column that holds dates."""
+    check_columns(data, date=date)
+    index = as_dates(data.index) if date is None else data.index
+    if date is None and not is_dated(index):
+        date = date_column(data)
+    if date is not None:
+        index = as_dates(pd.Index(data[date]))
+        if len(index) and not is_dated(index):
+            if index.dtype.kind not in "iuf":
+                raise ValueError(f"'{date}' holds {index[0]!r}, not dates. Convert it with pandas.to_datetime.")
+            # Numbers order the rows, whatever they count.
+            return data.set_axis(index).sort_index(kind="stable")
+    return data.set_axis(index)
+
+
+def time_order(labels: pd.Index) -> np.ndarray | None:
+    """The permutation that puts the oldest row first, or None if it is first, or if labels do not tell."""
+    if labels.is_monotonic_increasing:
+        return None
+    years = labels.dtype.kind in "iu" and labels.min() >= FIRST_YEAR and labels.max() <= LAST_YEAR
+    return np.asarray(labels.argsort(kind="stable")) if years or is_dated(labels) else None
+
+
+def oldest_first(table: Labelled) -> Labelled:
+    """Put a series or frame in order of time, if its labels tell it."""
+    order = time_order(table.index)
+    return table if order is None else table.iloc[order]
+
+
+def _steps(labels: pd.Index) -> np.ndarray:
+    """The change from each label to the next: of numbers, or of the one number in text such as "t12"."""
+    if labels.dtype.kind in "iufm":
+        return np.diff(labels.to_numpy().astype(float))
+    if labels.inferred_type == "string" and len({re.sub(r"\d+", "0", label) for label in labels}) == 1:
+        numbers = [tuple(map(int, re.findall(r"\d+", label))) for label in labels]
+        # Of several numbers, the largest is the likeliest to be a year.
+        ranks = [(max(own), own) for own in numbers if own]
+        return np.array([2.0 if later > earlier else -2.0 for earlier, later in pairwise(ranks)])
+    return np.empty(0)
+
+
+def backward_labels(labels: pd.Index, name: str) -> list[Finding]:
+    """Refuse labels that `time_order` left alone if they run backwards.
+
+    Row numbers that count down are only doubtful: they are also what is left after a user has turned a file round.
+    """
+    if len(labels) < 3 or is_dated(labels) or (isinstance(labels, pd.RangeIndex) and labels.step > 0):
+        return []
+    steps = _steps(labels)
+    if not len(steps) or np.mean(steps < 0) < _BACKWARDS:
+        return []
+    seen = (
+        f"The labels of '{name}' run backwards, from {name_label(labels[0])} to {name_label(labels[-1])}, and are not "
+        "known to be dates"
+    )
+    advice = "Index the rows by date, or put the oldest first and call reset_index(drop=True)."
+    if labels.dtype.kind not in "iu" or np.median(steps) != -1:
+        raise ValueError(f"{seen}, so the oldest row cannot be told. {advice}")
+    return [Finding("rows_backwards", f"{seen}. If the newest row is first, every figure is wrong. {advice}")]
