@@ -1,4 +1,4 @@
-"""The coverage and width of every interval, and the size of every test. Writes the files of benchmarks/coverage.
+"""The coverage and width of every interval, and the size of every test. Writes the files of benchmarks/results.
 
 Name modules to run only those, as in ``python benchmarks/coverage_study.py linear``. Rows that were run replace those
 of the module's file, and its other rows stay.
@@ -18,7 +18,7 @@ from shocks import KINDS
 import statsmodels_ddm as ddm
 
 SEED, LENGTHS = 20220620, (40, 126)
-FOLDER = Path(__file__).parent / "coverage"
+FOLDER = Path(__file__).parent / "results"
 KEYS = ["model", "what", "measure", "kind", "nobs"]
 
 
