@@ -19,17 +19,20 @@ _FIRM = [*names.TICKER, *"peer name companyname conm comparable".split(), *names
 _INDUSTRY = "industry sector industryname gicsindustry gicssector gind gsector sic siccode naics branche".split()
 _FIGURES = {
     "price": [*names.PRICE, *"mkvalt mkvaltq mcap equityvalue".split()],
-    "dividend": names.DIVIDEND,
+    "dividend": [name for name in names.DIVIDEND if name not in (*names.TRAILING, *names.YEAR_TO_DATE)],
+    "dividend_12m": names.TRAILING,
     "book": names.BOOK,
     "earnings": [
-        *"earnings eps earningspershare dilutedeps epsdiluted basiceps epspx epsfx epspxq epsttm".split(),
+        *"earnings eps earningspershare dilutedeps epsdiluted basiceps epspx epsfx epspxq".split(),
         *"netincome netearnings netprofit profit profitaftertax ni niq ib ibq".split(),
     ],
+    "earnings_12m": "epsttm eps12m earningsttm earnings12m netincomettm trailingeps epsx12".split(),
     "debt": "debt totaldebt debtpershare longtermdebt dltt dlttq borrowings netdebt".split(),
     "beta": "beta equitybeta leveredbeta rawbeta".split(),
     "price_to_book": "pricetobook pricebook pb pbratio pbv ptb pricetobookratio markettobook".split(),
     "debt_to_equity": "debttoequity debtequity de deratio debttoequityratio".split(),
 }
+_ACCOUNTS = ("book", "dividend", "dividend_12m", "earnings", "earnings_12m")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ class PeerTable:
     rows : DataFrame
         Sorted by `firm` (text) and then `date` (the day on which the row's period ends; NaT throughout if the table
         has no dates). Of `price`, `dividend`, `book`, `earnings`, `debt`, `beta`, `price_to_book`, `debt_to_equity`
-        (floats) and `industry` (text), it has those that the user's table has.
+        (floats) and `industry` (text), it has those that the user's table has. A row's `dividend` and `earnings` are
+        its own period's; columns named as totals of twelve months are `dividend_12m` and `earnings_12m`.
     notes : tuple of str
         What was decided in reading, and who was left out.
     """
@@ -53,6 +57,13 @@ class PeerTable:
     def is_dated(self) -> bool:
         """Whether the rows have dates."""
         return bool(self.rows["date"].notna().any())
+
+    @property
+    def industries(self) -> set[str]:
+        """The industries that are stated, in lower case."""
+        return (
+            {name.casefold() for name in self.rows["industry"].dropna().unique()} if "industry" in self.rows else set()
+        )
 
     def latest(self) -> pd.DataFrame:
         """Each peer's last row, indexed by firm."""
@@ -143,14 +154,16 @@ def flat_table(table: Frame | PathLike, name: str) -> pd.DataFrame:
             title = "date" if is_calendar(as_dates(labels)) else "firm"
         if title is not None and str(title) not in frame.columns:
             frame = frame.assign(**{str(title): labels})
-    return frame.reset_index(drop=True)
+    frame = frame.reset_index(drop=True)
+    frame.attrs = table.attrs
+    return frame
 
 
-def standard_columns(frame: pd.DataFrame, firms: np.ndarray) -> pd.DataFrame:
-    """The columns that `PeerTable` describes, found under their usual names, for the `firms` of a flat table."""
+def standard_columns(frame: pd.DataFrame, firms: np.ndarray, of_accounts: bool = False) -> pd.DataFrame:
+    """The columns that `PeerTable` describes, or only those `of_accounts`, for the `firms` of a flat table."""
     rows = pd.DataFrame({"firm": firms, "date": _dates(frame)})
     for figure, usual in _FIGURES.items():
-        if (column := names.find(frame.columns, usual)) is not None:
+        if (column := names.find(frame.columns, usual)) is not None and (figure in _ACCOUNTS or not of_accounts):
             cells = frame[column]
             labels = rows.index if cells.dtype.kind == "f" and not np.isinf(cells).any() else _row_names(rows)
             rows[figure] = as_numbers(cells, column, labels)
@@ -169,15 +182,19 @@ def _labels(cells: pd.Series) -> np.ndarray:
     return np.array([*(_as_text(label) or None for label in distinct), None], dtype=object)[codes]
 
 
-def _firms(frame: pd.DataFrame) -> np.ndarray:
+def firm_names(frame: pd.DataFrame) -> np.ndarray | None:
+    """The firm of each row of a flat table, if a column says."""
     column = names.find(frame.columns, _FIRM)
-    if column is None:
+    return None if column is None else _labels(frame[column])
+
+
+def _firms(frame: pd.DataFrame) -> np.ndarray:
+    if (firms := firm_names(frame)) is None:
         raise ValueError(
             f"peers= needs a column 'ticker' or 'firm' that names each peer, and has {name_labels(frame.columns, 12)}."
         )
-    firms = _labels(frame[column])
     if (blank := pd.isna(firms)).any():
-        raise ValueError(f"'{column}' of peers= is blank in row {name_labels(np.flatnonzero(blank) + 1)}.")
+        raise ValueError(f"peers= names no firm in row {name_labels(np.flatnonzero(blank) + 1)}.")
     return firms
 
 
