@@ -91,7 +91,7 @@ def ratio_from_peers(company: Books, peers: Peers, *, industry: str | None = Non
     >>> peers = {"ticker": ["A", "B", "C"], "price": [30, 44, 18], "book": [15, 20, 12], "earnings": [1.9, 2.8, 1.2]}
     >>> ratio = ddm.ratio_from_peers({"book": 500, "earnings": 90}, peers)
     >>> ratio.attrs["median"], round(float(ratio["estimate"]), 1)
-    (2.0, 2.8)
+    (2.0, 2.7)
     """
     check_probability("alpha", alpha)
     books = read_company(company)

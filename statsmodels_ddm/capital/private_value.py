@@ -22,7 +22,7 @@ from .private.terms import Known, measure, scatter
 
 # The scale of the doubt about a level that is taken from large US firms of 1999 to 2018. The ratio of all US
 # non-financial corporations has itself ranged over a factor of five since 1952.
-_LEVEL_DOUBT = 0.35
+_LEVEL_DOUBT = 0.5
 # The correlation of the peers' error with a mark's drift: each holds what has lately set the company apart.
 _SHARED_ERROR = 0.45
 # Two sources conflict when they are this many of their combined scales apart: once in 30 under Student's t.
