@@ -59,7 +59,7 @@ def _splits(
 
 def _prices_alone(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None:
     if "price" not in frame:
-        compustat = names.is_one_of(columns.book, names.COMPUSTAT_BOOK)
+        compustat = str(columns.book).lower() in ("ceq", "ceqq", "seq", "seqq")
         hint = " Compustat has them as 'dvpsxq', or as 'dvy' with 'fqtr'." if compustat else ""
         log.doubt(
             f"Dividends are missing: none is found beside '{columns.book}', so they are set to zero, and a "

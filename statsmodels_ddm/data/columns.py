@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from . import names
+from .cells import column_named, list_columns
 from .decisions import Decisions
-from .layout import column_named, list_columns
-from .table import Table
+from .values import Table
 
 _UNITS = {
     "hundredths": r"\b(GBp|GBX|ZAc|p|c|(?i:pence|cents?))\b",
@@ -36,6 +36,8 @@ class Columns:
     keep: list[str]
     # As `closes.is_adjusted` takes it.
     source: str
+    # The columns whose sum is the total return, where that is all that is read.
+    returns: tuple[str, ...] = ()
 
 
 def pick(table: Table, given: str | None, usual: list[str], option: str) -> str | None:
@@ -44,7 +46,7 @@ def pick(table: Table, given: str | None, usual: list[str], option: str) -> str 
         return column_named(table.columns, given, option)
     found = names.find_all(table.columns, usual)
     # An empty column is no rival to one that has values.
-    found = [name for name in found if (table.cells_of(name) != "").any()] or found[:1]
+    found = [name for name in found if table.has_values(name)] or found[:1]
     rivals = [name for name in found if names.key(name) == names.key(found[0])]
     if len(rivals) > 1:
         raise ValueError(f"{list_columns(rivals)} could each be the {option}. Name one with {option}=.")
@@ -64,7 +66,7 @@ def _no_level(table: Table, dividend: str | None) -> ValueError:
     if dividend:
         advice = "If it lists dividends alone, read the file of prices and pass this one as dividends=. " + advice
     return ValueError(
-        f"{table.path.name} has no column of prices or book values: it has {list_columns(table.columns)}. {advice}"
+        f"{table.name} has no column of prices or book values: it has {list_columns(table.columns)}. {advice}"
     )
 
 
@@ -113,6 +115,7 @@ def choose_columns(
     dividend: str | None,
     keep: str | Sequence[str],
     has_dividend_file: bool,
+    returns: str | None = None,
 ) -> Columns:
     """Find each part, with the user's names before the usual ones."""
     log, named_dividend = table.log, dividend is not None
@@ -128,8 +131,17 @@ def choose_columns(
 
     price, book = part("price", names.PRICE + names.ADJUSTED), part("book", names.BOOK)
     dividend = part("dividend", names.DIVIDEND)
-    if price is None and book is None:
-        raise _no_level(table, dividend)
+    summed: tuple[str, ...] = ()
+    if returns is not None:
+        summed, price, book, dividend = (column_named(table.columns, returns, "returns"),), None, None, None
+    elif price is None and book is None:
+        found = [names.find(table.columns, [each]) for each in ("mktrf", "rf")]
+        found = found if all(found) else [names.find(table.columns, names.RETURN_ALONE)]
+        if not all(found):
+            raise _no_level(table, dividend)
+        summed, dividend = tuple(map(str, found)), None
+    if keep is True:
+        keep = [name for name in table.columns if name not in (price, book, dividend, "price", "book", "dividend")]
     if isinstance(keep, str):
         keep = [keep] if keep in table.columns else [name for name in keep.split(",") if name.strip()]
     # An adjusted close or a return belongs to the usual price, and not to any column that the user names.
@@ -145,6 +157,7 @@ def choose_columns(
         shares=None,
         keep=[column_named(table.columns, name, "keep") for name in keep],
         source=_source(table, price),
+        returns=summed,
     )
     if has_dividend_file and dividend:
         log.note(f"'{dividend}' is not used: the dividends come from their own file.")

@@ -25,9 +25,16 @@ class Decisions:
         if sentence not in self.doubts:
             self.doubts.append(sentence)
 
+    def adopt(self, other: "Decisions", about: str = "") -> None:
+        """Take over another record, with `about` before each sentence that does not name it."""
+        for sentence in other.sentences:
+            record = self.doubt if sentence in other.doubts else self.note
+            record(sentence if about in sentence else f"{about}: {sentence}")
+
     def publish(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Attach the record to `frame`, and warn of each doubt."""
         for sentence in self.doubts:
             warn(sentence, DataWarning)
         frame.attrs["decisions"] = list(self.sentences)
+        frame.attrs["doubts"] = list(self.doubts)
         return frame

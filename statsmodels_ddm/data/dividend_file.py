@@ -7,13 +7,13 @@ import pandas as pd
 
 from ..core.input.dates import name_label, name_labels
 from . import names
+from .cells import list_columns
 from .columns import pick
 from .decisions import Decisions
 from .firms import rows_of_firm
-from .layout import list_columns
 from .periods import days_apart
 from .records import dividend_amounts
-from .table import Table
+from .values import Table
 
 _YEAR = pd.Timedelta(days=370)
 
@@ -29,7 +29,7 @@ def listed_dividends(table: Table, ticker: str | None, given: str | None, log: D
         )
     rows, _ = rows_of_firm(table, ticker)
     paid = pd.Series(dividend_amounts(table, name, rows), table.dates(rows)).sort_index(kind="stable")
-    log.note(f"The dividends are '{name}' of {table.path.name}, dated by '{table.date}'.")
+    log.note(f"The dividends are '{name}' of {table.name}, dated by '{table.date}'.")
     if re.search("pay|record|declar|announc", names.key(str(table.date))):
         log.doubt(f"'{table.date}' is not the ex-dividend date, so a dividend may fall in the wrong period.")
     if paid.isna().any():

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.input.dates import name_labels
 from . import names
-from .table import Table
+from .values import Table
 
 
 def rows_by_label(table: Table, name: str) -> dict[str, np.ndarray]:
@@ -40,5 +40,5 @@ def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | No
         raise ValueError(f"{ticker!r} has several '{firm_column}': {name_labels(chosen)}. Pass one as ticker=.")
     held = name_labels([(known[firm] or [firm])[-1] for firm in firms], limit=12)
     if ticker is None:
-        raise ValueError(f"{table.path.name} holds {len(firms)} firms: {held}. Choose one with ticker=.")
-    raise ValueError(f"ticker={ticker!r} is not in {table.path.name}, which holds {held}.")
+        raise ValueError(f"{table.name} holds {len(firms)} firms: {held}. Choose one with ticker=.")
+    raise ValueError(f"ticker={ticker!r} is not in {table.name}, which holds {held}.")

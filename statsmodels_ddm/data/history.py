@@ -13,14 +13,17 @@ import pandas as pd
 from ..core.input.dates import infer_periods_per_year, name_label, name_labels
 from . import names
 from .basis import doubt_periods, on_one_basis
+from .cells import column_named
 from .columns import Columns, choose_columns, is_total
 from .decisions import Decisions
 from .dividend_file import doubt_coverage, listed_dividends
 from .firms import rows_by_label, rows_of_firm
-from .layout import column_named
+from .payouts import Payouts
 from .periods import one_row_per_period, period_code
 from .records import firm_records
-from .table import FilePath, Table, check_switch
+from .sources import Source, open_source
+from .table import open_table, table_of
+from .values import Style, Table, check_switch
 
 
 @dataclass
@@ -31,6 +34,7 @@ class _Plan:
     columns: Columns
     code: str | None
     adjusted: bool | None
+    percent: bool | None
 
     def __post_init__(self) -> None:
         check_switch(self.adjusted, "adjusted")
@@ -38,11 +42,15 @@ class _Plan:
 
     def history(self, rows: np.ndarray, label: str | None, separate: pd.Series | None, log: Decisions) -> pd.DataFrame:
         """One firm's periods."""
-        records = firm_records(self.table, rows, self.columns, log)
+        records = firm_records(self.table, rows, self.columns, self.percent, log)
         is_share = label is not None and not label.startswith("^")
-        payouts = on_one_basis(records, separate, self.columns, self.adjusted, is_share, log)
+        payouts = (
+            Payouts(pd.Series(0.0, records.index))
+            if self.columns.returns
+            else on_one_basis(records, separate, self.columns, self.adjusted, is_share, log)
+        )
         levels = [part for part in ("price", "book") if part in records]
-        kept = {name: values[records["row"].to_numpy()] for name, values in self.kept.items()}
+        kept = {name: pd.Series(values).reindex(records["row"]).to_numpy() for name, values in self.kept.items()}
         frame = one_row_per_period(records[levels].assign(**kept), payouts.paid, self.code, log)
         frame["dividend"] += payouts.growth_in_kind(records[levels[0]], frame[levels[0]], log)
         if not frame.index.equals(records.loc[frame.index[0] : frame.index[-1]].index):
@@ -57,9 +65,9 @@ class _Plan:
 
 
 @contextmanager
-def _about(path: FilePath, log: Decisions) -> Iterator[Decisions]:
+def _about(path: Source, log: Decisions) -> Iterator[Decisions]:
     """Put a second file's name on what is said of it."""
-    own, name = Decisions(), Path(path).name
+    own, name = Decisions(), Path(path).name if isinstance(path, str | Path) else "dividends"
     try:
         yield own
     except ValueError as error:
@@ -70,8 +78,8 @@ def _about(path: FilePath, log: Decisions) -> Iterator[Decisions]:
 
 
 def read_history(
-    path: FilePath,
-    dividends: FilePath | None = None,
+    path: Source,
+    dividends: Source | None = None,
     ticker: str | None = None,
     freq: str | None = "Q",
     *,
@@ -79,12 +87,15 @@ def read_history(
     price: str | None = None,
     book: str | None = None,
     dividend: str | None = None,
+    returns: str | None = None,
+    percent: bool | None = None,
     adjusted: bool | None = None,
     keep: str | Sequence[str] = (),
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    block: int | str | None = None,
 ) -> pd.DataFrame:
     """Read one firm's prices or book values, and its dividends, with one row per period.
 
@@ -130,36 +141,50 @@ def read_history(
     """
     log, code = Decisions(), None if freq is None else period_code(freq)
     style: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "encoding": encoding}
-    table = Table(path, log, date=date, sheet=sheet, **style)
+    opened = open_source(path, encoding, log)
+    table = table_of(opened, Style(date, sheet=sheet, block=block, **style), log)
     rows, label = rows_of_firm(table, ticker)
     if ticker is not None and label is None:
-        if price is None and not names.find(table.columns, names.PRICE + names.ADJUSTED + names.BOOK):
+        if table.is_french and returns is None:
+            returns = ticker
+        elif price is None and not names.find(table.columns, names.PRICE + names.ADJUSTED + names.BOOK):
             # A column for each firm.
             price = column_named(table.columns, ticker, "ticker")
         else:
             log.note(f"The file names no firm, so all of it is taken to be {ticker}.")
-    columns = choose_columns(table, price, book, None if dividends else dividend, keep, bool(dividends))
-    if dividends and is_total(columns.book) and not columns.shares:
+    columns = choose_columns(
+        table, price, book, dividend if dividends is None else None, keep, dividends is not None, returns
+    )
+    if dividends is not None and is_total(columns.book) and not columns.shares:
         log.doubt(f"'{columns.book}' is a total for the firm, so the file of dividends must hold totals too.")
     separate = None
-    if dividends:
+    if dividends is not None:
         with _about(dividends, log) as own:
-            second = Table(dividends, own, of_dividends=True, **style)
+            second = open_table(dividends, Style(**style), own, of_dividends=True)
             separate = listed_dividends(second, label or ticker, dividend, own)
-    frame = _Plan(table, columns, code, adjusted).history(rows, label or ticker, separate, log)
+    frame = _Plan(table, columns, code, adjusted, percent).history(rows, label or ticker, separate, log)
     log.note(f"The history has {len(frame)} rows, {' to '.join(map(name_label, frame.index[[0, -1]]))}.")
-    frame.attrs["name"] = str(label or ticker or table.path.stem)
+    if name := label or ticker or opened.title:
+        frame.attrs["name"] = str(name)
+    used = {*(each for each in vars(columns).values() if isinstance(each, str)), *columns.keep, *columns.returns}
+    said = " ".join(log.sentences)
+    kind = "inside" if columns.returns or "dividends are inside" in said else "listed"
+    kind = "missing" if "Dividends are missing" in said else "recovered" if "are recovered" in said else kind
+    unused = [name for name in table.columns if name not in used]
+    frame.attrs |= {"ticker": label or ticker, "company": None, "unused": unused, "dividends": kind}
     return log.publish(frame)
 
 
 def read_histories(
-    path: FilePath,
+    path: Source,
     by: str,
     freq: str | None = "Q",
     *,
     price: str | None = None,
     book: str | None = None,
     dividend: str | None = None,
+    returns: str | None = None,
+    percent: bool | None = None,
     adjusted: bool | None = None,
     keep: str | Sequence[str] = (),
     **style: Any,
@@ -186,11 +211,11 @@ def read_histories(
         Why each firm that is left out could not be read.
     """
     log, code = Decisions(), None if freq is None else period_code(freq)
-    table = Table(path, log, **style)
+    table = open_table(path, Style(**style), log)
     firm_column = column_named(table.columns, by, "by")
-    columns = choose_columns(table, price, book, dividend, keep, False)
+    columns = choose_columns(table, price, book, dividend, keep, False, returns)
     columns.keep = [name for name in columns.keep if name != firm_column]
-    plan = _Plan(table, columns, code, adjusted)
+    plan = _Plan(table, columns, code, adjusted, percent)
     # What is wrong with the whole file is raised, and not blamed on each firm.
     table.dates(table.all_rows[:0])
     for name in filter(None, (columns.price, columns.book, columns.dividend)):

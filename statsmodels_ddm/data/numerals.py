@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-# A cell is text, unless a workbook stored it as a number.
+# A cell is text, unless it was stored or parsed as a number. In a column of floats, NaN is an empty cell.
 Cell = str | float
 
 DASHES = frozenset({"-", "--", "---", "–", "—", "−"})
@@ -80,6 +80,18 @@ def _read(cell: Cell) -> tuple[float, float, str]:
     return point, comma, "%" if match["scale"] == "%" else unit[0] if unit else ""
 
 
+def as_text(cell: Cell) -> str:
+    """Write a cell as text."""
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else f"{cell:.15g}"
+
+
+def are_filled(cells: np.ndarray) -> np.ndarray:
+    """Tell which cells of a column are not empty."""
+    return cells != "" if cells.dtype == object else ~np.isnan(cells)
+
+
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
     return any(map(math.isfinite, _read(cell)[:2]))
@@ -96,6 +108,8 @@ def _shows_point(cells: Iterable[Cell]) -> bool:
 
 def read_numerals(cells: np.ndarray) -> Numerals:
     """Read a column of cells."""
+    if cells.dtype != object:
+        return Numerals(cells, cells, None, frozenset())
     codes, distinct = pd.factorize(cells)
     try:
         plain = np.where(distinct == "", np.nan, distinct).astype(float)

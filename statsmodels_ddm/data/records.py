@@ -9,9 +9,9 @@ from ..core.input.dates import infer_periods_per_year, name_labels, periods_span
 from . import names
 from .columns import Columns, is_total
 from .decisions import Decisions
-from .layout import as_text
-from .numerals import is_dash
-from .table import Table
+from .numerals import as_text, is_dash
+from .returns import as_index, read_returns
+from .values import Table
 
 _RATIO = re.compile(r"(\d+(?:\.\d+)?)\s*(?::|/|-?for-?)\s*(\d+(?:\.\d+)?)")
 
@@ -82,6 +82,8 @@ def _read(table: Table, rows: np.ndarray, columns: Columns, log: Decisions) -> p
         # CRSP writes a letter for a missing return.
         values = table.lenient_numbers(columns.total_return)[rows]
         frame["total_return"] = np.where(np.isinf(values), np.nan, values)
+    if columns.returns:
+        frame["total_return"] = sum(read_returns(table, name, rows) for name in columns.returns)
     if columns.split:
         frame["split"] = _split_ratios(table, columns.split, rows)
     if columns.dividend:
@@ -99,7 +101,7 @@ def _read(table: Table, rows: np.ndarray, columns: Columns, log: Decisions) -> p
 
 def _check_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.DataFrame:
     """Check prices and book values, and cut the rows before the first and after the last."""
-    if "price" in frame and names.is_one_of(columns.price, names.CRSP_PRICE) and (frame["price"] <= 0).any():
+    if "price" in frame and names.is_one_of(columns.price, names.SIGNED_PRICE) and (frame["price"] <= 0).any():
         log.note(f"'{columns.price}' is CRSP's: a negative price is a bid-ask midpoint, and zero is missing.")
         frame["price"] = frame["price"].abs().replace(0.0, np.nan)
     if "price" in frame and (bad := frame["price"] <= 0).any():
@@ -125,10 +127,14 @@ def _check_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.D
     return frame.iloc[first : last + 1].drop(columns=empty)
 
 
-def firm_records(table: Table, rows: np.ndarray, columns: Columns, log: Decisions) -> pd.DataFrame:
+def firm_records(
+    table: Table, rows: np.ndarray, columns: Columns, percent: bool | None, log: Decisions
+) -> pd.DataFrame:
     """One sorted row per date, with a column for each part that the file has, and ``row``, its position."""
     frame = _read(table, rows, columns, log).assign(row=rows).sort_index(kind="stable")
     frame = _one_row_per_date(frame, columns, log)
+    if columns.returns:
+        frame = as_index(frame, " + ".join(columns.returns), percent, log)
     if columns.dividend:
         frame["dividend"] = _per_period(frame, columns.dividend, log)
         paid = frame["dividend"]

@@ -1,196 +1,101 @@
-"""A file as a table of dates, numbers and text."""
+"""From any source to a table."""
 
-import os
-import re
-from functools import cached_property
-from pathlib import Path
-
-import numpy as np
 import pandas as pd
 
-from ..core.input.dates import name_label, name_labels
+from ..core.input.dates import name_labels
 from . import names
-from .datetext import read_dates
+from .across import dates_across
+from .cells import HEAD_ROWS, is_dated_row
 from .decisions import Decisions
-from .files import GUESSED_ENCODING, read_bytes, text_rows
-from .layout import as_text, find_table, list_columns
-from .numerals import Numerals, read_numerals
-from .workbook import workbook_rows
+from .encodings import GUESS
+from .frames import frame_cells
+from .layout import dated_grid, find_table
+from .sources import Opened, Source, open_source
+from .values import Style, Table
+from .workbook import Workbook
 
-FilePath = str | os.PathLike[str]
+
+def sheets_with_tables(book: Workbook, wanted: str | None) -> list[str]:
+    """The sheet that is `wanted`, or else those that seem to hold a table with dates."""
+    if wanted is not None:
+        if wanted not in book.sheets:
+            raise ValueError(f"sheet={wanted!r} is not in the workbook, which has {list_sheets(book)}.")
+        return [wanted]
+    shown = book.visible or list(book.sheets)
+    if not shown:
+        raise ValueError("The workbook has no sheet of cells.")
+    if len(shown) == 1:
+        return shown
+    heads = {name: book.rows(name, HEAD_ROWS) for name in shown}
+    dated = [
+        name
+        for name, head in heads.items()
+        if dates_across(head) is not None or sum(is_dated_row(cells) for _, cells in head) > 1
+    ]
+    return dated or [name for name in shown if len(heads[name]) > 1] or shown[:1]
 
 
-class Table:
-    """The cells of one file. A column is read when asked for, so one that is not needed stops nothing.
+def list_sheets(book: Workbook) -> str:
+    """List a workbook's sheets for a message."""
+    return name_labels(list(book.sheets), limit=30)
 
-    Methods take `rows`, the positions of one firm's rows: the whole file settles how cells are read, and
-    only a bad cell among `rows` is an error.
-    """
 
-    def __init__(
-        self,
-        path: FilePath,
-        log: Decisions,
-        *,
-        date: str | None = None,
-        dayfirst: bool | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-        of_dividends: bool = False,
-    ) -> None:
-        if decimal not in (None, ".", ","):
-            raise ValueError(f"decimal={decimal!r} must be '.' or ','.")
-        check_switch(dayfirst, "dayfirst")
-        self.path, self.log = Path(path).expanduser(), log
-        self._dayfirst, self._decimal = dayfirst, decimal
-        self._numerals: dict[str, Numerals] = {}
-        self._values: dict[str, np.ndarray] = {}
-        data = read_bytes(self.path)
-        usual = names.EX_DATE + names.DATE if of_dividends else names.DATE
-        if data.startswith(b"PK\x03\x04"):
-            self._separator = ""
-            rows = iter(workbook_rows(data, sheet, "div" if of_dividends else None, log))
-        elif sheet is not None:
-            raise ValueError(f"sheet={sheet!r} was given, but {self.path.name} is not a workbook.")
-        else:
-            rows, self._separator = text_rows(data, encoding, log)
-        self.cells, self.date = find_table(rows, date, usual, not self._separator, log)
-        self.columns: pd.Index = self.cells.columns.drop([self.date] if self.date else [])
-        self.all_rows = np.arange(len(self.cells))
+def sheet_table(book: Workbook, sheet: str, name: str, style: Style, log: Decisions, dates: list[str]) -> Table:
+    """The table of one sheet. `dates` are the usual names of its column of dates."""
+    grid = find_table(book.rows(sheet), style.date, dates, style.block, log)
+    grid.epoch = book.epoch
+    return Table(grid, name, style, log)
 
-    def cells_of(self, name: str) -> np.ndarray:
-        """A column as it is written."""
-        return self.cells[name].to_numpy()
 
-    def _quote(self, name: str, rows: np.ndarray) -> str:
-        """Name cells for a message, each with its date or else its line."""
-        shown = []
-        for row in rows[:4]:
-            dated = self.date is not None and pd.notna(self._dates[row])
-            place = f"on {name_label(self._dates[row])}" if dated else f"in line {self.cells.index[row]}"
-            shown.append(f"{as_text(self.cells_of(name)[row])[:40]!r} {place}")
-        return ", ".join(shown) + (f" and {len(rows) - 4} more" if len(rows) > 4 else "")
-
-    @cached_property
-    def _dates(self) -> pd.DatetimeIndex:
-        if self.date is None:
+def table_of(opened: Opened, style: Style, log: Decisions, *, of_dividends: bool = False) -> Table:
+    """The table of a source. In a workbook it is the first, or with `of_dividends` one named for dividends."""
+    content, dates = opened.content, names.EX_DATE + names.DATE if of_dividends else names.DATE
+    if isinstance(content, Workbook):
+        sheets = sheets_with_tables(content, style.sheet)
+        sheets = [name for name in sheets if of_dividends and "div" in name.lower()] or sheets
+        if len(sheets) > 1:
+            log.doubt(f"The sheet {sheets[0]!r} is read, and not {name_labels(sheets[1:])}. Choose with sheet=.")
+        elif len(content.sheets) > 1:
+            log.note(f"The sheet {sheets[0]!r} is read.")
+        try:
+            return sheet_table(content, sheets[0], opened.name, style, log, dates)
+        except ValueError as error:
+            if len(content.sheets) == 1:
+                raise
             raise ValueError(
-                f"{self.path.name} has no column of dates among {list_columns(self.columns)}. Name it with "
-                "date=, and write dates such as 2020-03-31."
-            )
-        cells = self.cells_of(self.date)
-        if names.is_one_of(self.date, names.YEAR):
-            month, day, quarter = (names.find(self.columns, each) for each in (["month"], ["day"], names.QUARTER))
-            for part in filter(None, [month, day] if month else [quarter]):
-                joint = "Q" if part == quarter else "-"
-                pairs = zip(cells, self.cells_of(part), strict=True)
-                cells = np.array([as_text(a) + joint + as_text(b).lstrip("Qq") for a, b in pairs], object)
-                self.log.note(f"'{part}' is joined to '{self.date}' to make the dates.")
-        return read_dates(cells, self.date, self._dayfirst, self.log)
-
-    def dates(self, rows: np.ndarray) -> pd.DatetimeIndex:
-        """The dates of `rows`."""
-        dates = self._dates[rows]
-        if dates.hasnans:
-            raise ValueError(
-                f"'{self.date}' holds what is not a date: {self._quote(str(self.date), rows[dates.isna()])}. "
-                "Correct or remove it, or name another column with date=."
-            )
-        return dates.rename("date")
-
-    def numerals(self, name: str) -> Numerals:
-        """A column read with each decimal mark."""
-        if name not in self._numerals:
-            self._numerals[name] = read_numerals(self.cells_of(name))
-        return self._numerals[name]
-
-    def _mark(self, name: str) -> str:
-        """A column's decimal mark: from its own cells, the user, the other columns, or the separator."""
-        point, comma, mark, _ = self.numerals(name)
-        two_ways = np.isfinite(point) & (point != comma)
-        if mark or not two_ways.any():
-            return mark or "."
-        if self._decimal:
-            return self._decimal
-        marks = {self.numerals(other).mark for other in self.columns if self._is_numeric(other)} - {None}
-        if len(marks) == 1:
-            return str(marks.pop())
-        if not marks and self._separator == "," and not any("," in cell for cell in self.cells_of(name)):
-            return "."
-        raise ValueError(
-            f"'{name}' holds {self._quote(name, np.flatnonzero(two_ways)[:1])}, and nothing in the file "
-            "shows whether that mark separates thousands or decimals. Name the decimal mark: decimal='.' or "
-            "decimal=','."
-        )
-
-    def _is_numeric(self, name: str) -> bool:
-        """Mostly numbers, and not codes with leading zeros."""
-        point, comma, _, _ = self.numerals(name)
-        best = np.minimum(point, comma)
-        coded = any(re.fullmatch(r"0\d+", as_text(cell)) for cell in self.cells_of(name)[:1000])
-        return not coded and np.isfinite(best).sum() >= np.isinf(best).sum()
-
-    def lenient_numbers(self, name: str) -> np.ndarray:
-        """A whole column as numbers, with infinity for a cell that is none."""
-        if name not in self._values:
-            numerals, mark = self.numerals(name), self._mark(name)
-            if mark == ",":
-                self.log.note("Numbers are read with a decimal comma.")
-            if "%" in numerals.units:
-                self.log.note(f"Percentages in '{name}' are read as fractions.")
-            if len(numerals.units) > 1:
-                self.log.doubt(f"'{name}' mixes {name_labels(sorted(numerals.units))}. Nothing is converted.")
-            self._values[name] = numerals.point if mark == "." else numerals.comma
-        return self._values[name]
-
-    def numbers(self, name: str, rows: np.ndarray) -> np.ndarray:
-        """The numbers of a column in `rows`."""
-        values = self.lenient_numbers(name)[rows]
-        if np.isinf(values).any():
-            raise ValueError(
-                f"'{name}' holds what is not a number, or has another decimal mark than the rest: "
-                f"{self._quote(name, rows[np.isinf(values)])}. Correct it, or leave the cell empty."
-            )
-        return values
-
-    def text(self, name: str) -> np.ndarray:
-        """A whole column as text, with None for an empty cell."""
-        return np.array([as_text(cell) or None for cell in self.cells_of(name)], dtype=object)
-
-    def guess(self, name: str) -> np.ndarray:
-        """A whole column as numbers if it holds only numbers, and otherwise as text."""
-        if name not in self._values and not self._is_numeric(name):
-            return self.text(name)
-        values = self.lenient_numbers(name)
-        if not np.isinf(values).any():
-            return values
-        bad = self._quote(name, np.flatnonzero(np.isinf(values)))
-        self.log.doubt(f"'{name}' is kept as text, because it holds what is not a number: {bad}.")
-        return self.text(name)
+                f"In the sheet {sheets[0]!r}: {error} The sheets are {list_sheets(content)}. Choose with sheet=."
+            ) from error
+    if style.sheet is not None:
+        raise ValueError(f"sheet={style.sheet!r} was given, but the source is not a workbook.")
+    if not isinstance(content, pd.DataFrame):
+        return Table(find_table(content, style.date, dates, style.block, log), opened.name, style, log)
+    if style.block is not None:
+        raise ValueError(f"block={style.block!r} was given, but the source holds one table.")
+    return Table(dated_grid(frame_cells(content), style.date, dates, log), opened.name, style, log)
 
 
-def check_switch(value: object, option: str) -> None:
-    """Refuse text such as ``"False"``, which would count as true."""
-    if value not in (None, True, False):
-        raise ValueError(f"{option}={value!r} must be True or False.")
+def open_table(source: Source, style: Style, log: Decisions, *, of_dividends: bool = False) -> Table:
+    """Open a source, and find its table."""
+    return table_of(open_source(source, style.encoding, log), style, log, of_dividends=of_dividends)
 
 
 def read_table(
-    path: FilePath,
+    path: Source,
     *,
     date: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    block: int | str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file as a vendor or a spreadsheet saved it.
+    r"""Read a table as a vendor or a spreadsheet saved it.
 
     Parameters
     ----------
-    path : str or path
-        A local file of at most 200 MB.
+    path : str, path, open file or DataFrame
+        Text, a workbook (xlsx, xls or ods), Parquet or Stata, of at most 200 MB, which may be compressed with zip or
+        gzip. Or a frame of pandas or Polars.
     date : str, optional
         The column of dates. By default it is found from its name or its contents.
     dayfirst : bool, optional
@@ -198,15 +103,19 @@ def read_table(
     decimal : {".", ","}, optional
         The decimal mark. Used where a column's own numbers, such as ``1,234``, do not tell.
     encoding : str, optional
-        The encoding of a text file with no byte-order mark. By default Unicode, or else Windows-1252.
+        The encoding of a text file with no byte-order mark. By default Unicode, or else it is detected.
     sheet : str, optional
         The name of a workbook's sheet. By default the first that holds a table.
+    block : int or str, optional
+        Of several tables under each other, its number from 1, or words of its title. By default the first.
 
     Returns
     -------
     DataFrame
         The file's columns under their own names, as floats or text. If there are dates, they are the index,
-        named ``date``, oldest first. ``attrs["decisions"]`` lists what was decided, in sentences.
+        named ``date``, oldest first. ``attrs["decisions"]`` lists what was decided, in sentences, and
+        ``attrs["doubts"]`` those that were warned of. ``attrs["percent"]`` lists the columns whose numbers are in
+        percent, as those of Kenneth French's library are.
 
     Raises
     ------
@@ -221,16 +130,27 @@ def read_table(
     See Also
     --------
     read_history : Prices or book values, and dividends, with one row per period.
+
+    Examples
+    --------
+    >>> import io
+    >>> import statsmodels_ddm as ddm
+    >>> text = "Datum;Kurs\n31.03.2023;1.204,50\n30.06.2023;1.310,00\n"
+    >>> ddm.read_table(io.StringIO(text))["Kurs"].tolist()
+    [1204.5, 1310.0]
     """
     log = Decisions()
-    table = Table(path, log, date=date, dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet)
+    table = open_table(path, Style(date, dayfirst, decimal, encoding, sheet, block), log)
     index = table.dates(table.all_rows) if table.date else None
     frame = pd.DataFrame({name: table.guess(name) for name in table.columns}, index)
     if not frame.index.is_monotonic_increasing:
         log.note("The rows are sorted, oldest first.")
         frame = frame.sort_index(kind="stable")
-    if GUESSED_ENCODING in log.sentences:
-        words = [*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()]
+    for guess in [sentence for sentence in log.sentences if sentence.startswith(GUESS)]:
+        words = {*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()}
         if not all(str(word).isascii() for word in words):
-            log.doubt(GUESSED_ENCODING)
+            log.doubt(guess)
+    frame.attrs["percent"] = [name for name in table.columns if table.in_percent(name)]
+    if frame.attrs["percent"]:
+        log.note("The returns are in percent, as in all of Kenneth French's files, and are left so.")
     return log.publish(frame)

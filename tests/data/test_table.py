@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from statsmodels_ddm import DataWarning
-from statsmodels_ddm.data import files
+from statsmodels_ddm.data import cells
 from statsmodels_ddm.data.table import read_table
 
 
@@ -197,7 +197,7 @@ def test_a_line_cut_short_warns(read):
         ('date,x\n2020-01-02,"1\n2020-01-03,2\n', "Line 2 .* quotation"),
         ("date,x\n2020-01-02,1\ndate,paid\n2020-01-03,2\n", "line 3"),
         ("<!DOCTYPE html><html>", "web page"),
-        (b"\xd0\xcf\x11\xe0", "old or password"),
+        (b"\xd0\xcf\x11\xe0", "password-protected"),
         (b"PK\x03\x04 cut", "damaged"),
     ],
 )
@@ -208,7 +208,7 @@ def test_refusals(read, content, message):
 
 def test_size_limits(read, tmp_path, monkeypatch):
     with (tmp_path / "large.csv").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(cells.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 200 MB"):
         read_table(tmp_path / "large.csv")
     packed = io.BytesIO()
@@ -216,6 +216,6 @@ def test_size_limits(read, tmp_path, monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", " " * 11_000_000)
     with pytest.raises(ValueError, match="unpacks to 11 MB"):
         read(packed.getvalue())
-    monkeypatch.setattr(files, "MAX_CELLS", 1000)
+    monkeypatch.setattr(cells, "MAX_CELLS", 1000)
     with pytest.raises(ValueError, match="1,000 cells"):
         read(workbook(Sparse=[{"ZZ": 1}] * 5))

@@ -1,0 +1,201 @@
+"""The columns of a table as dates, numbers and text."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.input.dates import name_label, name_labels
+from . import names, vendors
+from .cells import Grid, list_columns
+from .datetext import read_dates
+from .decisions import Decisions
+from .numerals import Numerals, are_filled, as_text, read_numerals
+
+
+def check_switch(value: object, option: str) -> None:
+    """Refuse text such as ``"False"``, which would count as true."""
+    if value not in (None, True, False):
+        raise ValueError(f"{option}={value!r} must be True or False.")
+
+
+@dataclass(frozen=True)
+class Style:
+    """What the user says of how a file is written. The fields are the options of `read_table`."""
+
+    date: str | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    block: int | str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal={self.decimal!r} must be '.' or ','.")
+        check_switch(self.dayfirst, "dayfirst")
+
+
+class Table:
+    """The cells of one file. A column is read when asked for, so one that is not needed stops nothing.
+
+    Methods take `rows`, the positions of one firm's rows: the whole file settles how cells are read, and
+    only a bad cell among `rows` is an error.
+    """
+
+    def __init__(self, grid: Grid, name: str, style: Style, log: Decisions) -> None:
+        self.grid, self.name, self.style, self.log = grid, name, style, log
+        self.cells, self.date = grid.cells, grid.date
+        self.columns: pd.Index = self.cells.columns.drop([self.date] if self.date else [])
+        self.all_rows = np.arange(len(self.cells))
+        self.vendor = names.vendor_of(self.cells.columns)
+        self._numerals: dict[str, Numerals] = {}
+        self._values: dict[str, np.ndarray] = {}
+
+    def has_values(self, name: str) -> bool:
+        """Tell whether a column has a cell that is not empty."""
+        return bool(are_filled(self.cells_of(name)).any())
+
+    @cached_property
+    def is_french(self) -> bool:
+        """Whether the table is from Kenneth French's library, by its columns, its notes or its layout."""
+        notes = " ".join(as_text(cell) for cells in self.grid.above for cell in cells)
+        if self.vendor is vendors.FRENCH or re.search(vendors.FRENCH_NOTES, notes):
+            return True
+        months = self.date == "column 1" and re.fullmatch(r"\d{6}", as_text(self.cells_of("column 1")[0]))
+        return bool(months) and any(vendors.FRENCH_MISSING[0] in self.numerals(name).point for name in self.columns)
+
+    def cells_of(self, name: str) -> np.ndarray:
+        """A column as it is written."""
+        return self.cells[name].to_numpy()
+
+    def _quote(self, name: str, rows: np.ndarray) -> str:
+        """Name cells for a message, each with its date or else its line."""
+        shown = []
+        for row in rows[:4]:
+            dated = self.date is not None and pd.notna(self._dates[row])
+            place = f"on {name_label(self._dates[row])}" if dated else f"in line {self.cells.index[row]}"
+            shown.append(f"{as_text(self.cells_of(name)[row])[:40]!r} {place}")
+        return ", ".join(shown) + (f" and {len(rows) - 4} more" if len(rows) > 4 else "")
+
+    @cached_property
+    def _dates(self) -> pd.DatetimeIndex:
+        if self.date is None:
+            raise ValueError(
+                f"{self.name} has no column of dates among {list_columns(self.columns)}. Name it with "
+                "date=, and write dates such as 2020-03-31."
+            )
+        cells = self.cells_of(self.date)
+        if names.is_one_of(self.date, names.YEAR):
+            month, day, quarter = (names.find(self.columns, each) for each in (["month"], ["day"], names.QUARTER))
+            for part in filter(None, [month, day] if month else [quarter]):
+                joint = "Q" if part == quarter else "-"
+                pairs = zip(cells, self.cells_of(part), strict=True)
+                cells = np.array([as_text(a) + joint + as_text(b).lstrip("Qq") for a, b in pairs], object)
+                self.log.note(f"'{part}' is joined to '{self.date}' to make the dates.")
+        return read_dates(cells, self.date, self.style.dayfirst, self.log, self.grid.epoch)
+
+    def dates(self, rows: np.ndarray) -> pd.DatetimeIndex:
+        """The dates of `rows`."""
+        dates = self._dates[rows]
+        if dates.hasnans:
+            raise ValueError(
+                f"'{self.date}' holds what is not a date: {self._quote(str(self.date), rows[dates.isna()])}. "
+                "Correct or remove it, or name another column with date=."
+            )
+        return dates.rename("date")
+
+    def numerals(self, name: str) -> Numerals:
+        """A column read with each decimal mark."""
+        if name not in self._numerals:
+            self._numerals[name] = read_numerals(self.cells_of(name))
+        return self._numerals[name]
+
+    @cached_property
+    def _marks(self) -> list[str]:
+        """The decimal marks that the file's columns show."""
+        marks = {self.numerals(name).mark for name in self.columns if self._is_numeric(name)}
+        parsed = self.cells.select_dtypes(float).to_numpy()
+        if self.grid.separator and (parsed % 1 > 0).any():
+            marks.add(".")
+        return sorted(filter(None, marks))
+
+    def _mark(self, name: str) -> str:
+        """A column's decimal mark: from its own cells, the user, the other columns, or the separator."""
+        point, comma, mark, _ = self.numerals(name)
+        two_ways = np.isfinite(point) & (point != comma)
+        if mark or not two_ways.any():
+            return mark or "."
+        if self.style.decimal:
+            return self.style.decimal
+        if len(self._marks) == 1:
+            return self._marks[0]
+        commas = any("," in as_text(cell) for cell in self.cells_of(name))
+        if not self._marks and self.grid.separator == "," and not commas:
+            return "."
+        raise ValueError(
+            f"'{name}' holds {self._quote(name, np.flatnonzero(two_ways)[:1])}, and nothing in the file "
+            "shows whether that mark separates thousands or decimals. Name the decimal mark: decimal='.' or "
+            "decimal=','."
+        )
+
+    def _is_numeric(self, name: str) -> bool:
+        """Mostly numbers, and not codes with leading zeros."""
+        if self.cells_of(name).dtype != object:
+            return True
+        point, comma, _, _ = self.numerals(name)
+        best = np.minimum(point, comma)
+        coded = any(re.fullmatch(r"0\d+", as_text(cell)) for cell in self.cells_of(name)[:1000])
+        return not coded and np.isfinite(best).sum() >= np.isinf(best).sum()
+
+    def lenient_numbers(self, name: str) -> np.ndarray:
+        """A whole column as numbers, with infinity for a cell that is none."""
+        if name not in self._values:
+            numerals, mark = self.numerals(name), self._mark(name)
+            if mark == ",":
+                self.log.note("Numbers are read with a decimal comma.")
+            if "%" in numerals.units:
+                self.log.note(f"Percentages in '{name}' are read as fractions.")
+            if len(numerals.units) > 1:
+                self.log.doubt(f"'{name}' mixes {name_labels(sorted(numerals.units))}. Nothing is converted.")
+            values = numerals.point if mark == "." else numerals.comma
+            if self.is_french and (codes := np.isin(values, vendors.FRENCH_MISSING)).any():
+                self.log.note("-99.99 and -999 are Kenneth French's marks for a missing value.")
+                values = np.where(codes, np.nan, values)
+            self._values[name] = values
+        return self._values[name]
+
+    def numbers(self, name: str, rows: np.ndarray) -> np.ndarray:
+        """The numbers of a column in `rows`."""
+        values = self.lenient_numbers(name)[rows]
+        if np.isinf(values).any():
+            raise ValueError(
+                f"'{name}' holds what is not a number, or has another decimal mark than the rest: "
+                f"{self._quote(name, rows[np.isinf(values)])}. Correct it, or leave the cell empty."
+            )
+        return values
+
+    def text(self, name: str) -> np.ndarray:
+        """A whole column as text, with None for an empty cell."""
+        codes, distinct = pd.factorize(self.cells_of(name), use_na_sentinel=False)
+        return np.array([as_text(cell) or None for cell in distinct], dtype=object)[codes]
+
+    def guess(self, name: str) -> np.ndarray:
+        """A whole column as numbers if it holds only numbers, and otherwise as text."""
+        if name not in self._values and not self._is_numeric(name):
+            return self.text(name)
+        values = self.lenient_numbers(name)
+        if not np.isinf(values).any():
+            return values
+        bad = self._quote(name, np.flatnonzero(np.isinf(values)))
+        self.log.doubt(f"'{name}' is kept as text, because it holds what is not a number: {bad}.")
+        return self.text(name)
+
+    def in_percent(self, name: str) -> bool:
+        """Tell whether a column holds French's returns in percent. A copy may have made them fractions."""
+        if not self.is_french or re.search(vendors.FRENCH_NOT_RETURNS, self.grid.title) or not self._is_numeric(name):
+            return False
+        factor = names.find(self.columns, list(vendors.FRENCH.signatures))
+        return factor is None or bool((np.abs(self.lenient_numbers(factor)) > 1).any())
