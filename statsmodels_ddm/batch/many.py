@@ -86,9 +86,14 @@ def fit_many(
     [80, 80, 80]
     """
     parsed, data = formula_and_frame(formula, data, eval_env)
-    data, firms, spans = long.by_firm(_dated(long.flat_frame(data, by, date), by, date), by)
+    data, firms, spans = split_by_firm(data, by, date)
     job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, bayes, options)
     return refits.run(job, data, spans, firms, "firm", n_jobs, progress)
+
+
+def split_by_firm(data: pd.DataFrame, by: str, date: str | None) -> tuple[pd.DataFrame, pd.Index, list[slice]]:
+    """The rows firm after firm, indexed by date if all dates can be read; the sorted firms; and the rows of each."""
+    return long.by_firm(_dated(long.flat_frame(data, by, date), by, date), by)
 
 
 def _dated(data: pd.DataFrame, by: str, date: str | None) -> pd.DataFrame:

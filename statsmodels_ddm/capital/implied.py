@@ -143,7 +143,7 @@ def implied_return(
         P = sum(d_t / (1 + k)**t) + d_N (1 + g) / ((k - g) (1 + k)**N)
 
     One dividend gives Gordon's ``k = d_1 / P + g``. The residual-income form puts ``E_t - k B_{t-1}`` for ``d_t`` and
-    adds ``B_0``, with ``B_t = B_{t-1} + E_t - d_t``. The limits hold the doubt about growth, and none about the forecasts.
+    adds ``B_0``, with ``B_t = B_{t-1} + E_t - d_t``. The limits hold only the doubt about growth.
 
     References
     ----------

@@ -36,10 +36,10 @@ MARKET = "Mkt-RF"
 _RANGE_ALPHA = 0.05
 # No premium in use comes near this, so a larger one is a percentage, such as 0.5 for 0.5%.
 _LARGEST_PREMIUM = 0.4
-# A beta past this is a percentage, or another figure altogether.
-_LARGEST_BETA = 10.0
-# Debt at more than this multiple of equity is a percentage. Few banks reach it.
-_LARGEST_LEVERAGE = 25.0
+#: A beta past this is a percentage, or another figure altogether.
+LARGEST_BETA = 10.0
+#: Debt at more than this multiple of equity is a percentage. Few banks reach it.
+LARGEST_LEVERAGE = 25.0
 
 
 class Belief(NamedTuple):
@@ -86,9 +86,9 @@ def assume(
     check_probability("alpha", alpha)
     if beta_years is not None and beta_years != np.inf:
         check_positive("beta_years", beta_years)
-    if debt_to_equity is not None and not 0 <= _number("debt_to_equity", debt_to_equity) <= _LARGEST_LEVERAGE:
+    if debt_to_equity is not None and not 0 <= _number("debt_to_equity", debt_to_equity) <= LARGEST_LEVERAGE:
         raise ValueError(
-            f"debt_to_equity= must lie between 0 and {_LARGEST_LEVERAGE:g}, such as 0.4 for debt that is 40% of the "
+            f"debt_to_equity= must lie between 0 and {LARGEST_LEVERAGE:g}, such as 0.4 for debt that is 40% of the "
             f"equity's market value, not {debt_to_equity:g}."
         )
     return Assumptions(
@@ -148,7 +148,7 @@ def _belief(name: str, value: Stated, default_sd: float) -> Belief:
 
 def _beta(beta: Stated) -> Belief:
     belief = _belief("beta", beta, 0.0)
-    if abs(belief.estimate) > _LARGEST_BETA:
+    if abs(belief.estimate) > LARGEST_BETA:
         raise ValueError(f"beta= is {belief.estimate:g}. It is 1 for the market, and seldom outside 0 to 3.")
     return belief
 

@@ -1,12 +1,13 @@
 """The mathematics of the cost of equity: loadings and alpha, each shrunk toward its prior by its precision."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..beta import Regression
-from .assumptions import LOADING_SD, Assumptions, Belief
+from .assumptions import LOADING_SD, Belief
 
 #: A posterior variance needs this many degrees of freedom.
 LEAST_DEGREES = 3
@@ -60,6 +61,10 @@ class OwnAlpha(NamedTuple):
     years: float
     basis: Literal["market", "mean", "books"]
 
+    def noise(self, model: ModelRate) -> float:
+        """Its variance about the true alpha. A past mean is set against the model's rate, whose error is in it too."""
+        return self.se**2 + (0.0 if self.basis == "market" else model.variance)
+
 
 class Update(NamedTuple):
     """The weight of the company's own alpha, and the variance of the estimate by its cause."""
@@ -89,11 +94,11 @@ def shrink_loadings(prior: Belief, own: Regression | None, count: int, keep_beta
     return Loadings(mean, cov)
 
 
-def model_rate(loadings: Loadings, assumptions: Assumptions) -> ModelRate:
+def model_rate(loadings: Loadings, risk_free: float, beliefs: Iterable[Belief]) -> ModelRate:
     """The mean and variance of ``risk_free + loadings @ premiums``, whose two factors are independent."""
-    premiums, doubts = np.array(list(assumptions.premiums.values())).T
+    premiums, doubts = np.array(list(beliefs)).T
     return ModelRate(
-        assumptions.risk_free + float(loadings.mean @ premiums),
+        risk_free + float(loadings.mean @ premiums),
         float(premiums @ loadings.cov @ premiums + loadings.cov.diagonal() @ doubts**2),
         float(loadings.mean**2 @ doubts**2),
     )
@@ -122,11 +127,9 @@ def update(model: ModelRate, own: OwnAlpha | None, mispricing: float) -> Update:
     variances = {"beta": model.beta_variance, "premium": model.premium_variance, "mispricing": mispricing**2}
     if own is None or mispricing == 0:
         return Update(0.0, variances)
-    # A past mean is measured against the model's own rate, so the model's error is noise in that alpha. To the extent
-    # that the mean is believed, that error then leaves the estimate.
-    is_net_of_model = own.basis != "market"
-    noise = own.se**2 + (model.variance if is_net_of_model else 0.0)
+    noise = own.noise(model)
     weight = 1 / (1 + noise / mispricing**2)
-    left = (1 - weight) ** 2 if is_net_of_model else 1.0
+    # To the extent that a past mean is believed, it replaces the model's rate, and the model's error goes with that.
+    left = 1.0 if own.basis == "market" else (1 - weight) ** 2
     variances = {cause: left * variances[cause] for cause in ("beta", "premium")}
     return Update(weight, variances | {"mispricing": weight * (1 - weight) * noise + weight**2 * own.se**2})
