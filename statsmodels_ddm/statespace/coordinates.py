@@ -22,6 +22,29 @@ def with_jacobian(values: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> 
     return stepped[:, 0].real.copy(), stepped.imag / _COMPLEX_STEP
 
 
+def partial_autocorrelations(log_half_life: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The first from the half-life in periods, and the `others` from their inverse hyperbolic tangents."""
+    return np.vstack([np.exp(-np.log(2) * np.exp(-log_half_life)), np.tanh(others)])
+
+
+def autoregression(partial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, by Durbin and Levinson's recursion, and the long-run variance over that of the shock."""
+    phi = partial[:1]
+    for last in partial[1:]:
+        phi = np.vstack([phi - last * phi[::-1], last])
+    return phi, 1 / np.prod(1 - partial**2, axis=0)
+
+
+def correlated_shocks(beliefs: np.ndarray, rho: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``sigma2_u``, ``sigma2_v`` and ``corr_uv``, given that the book surprise is ``u − ρ v``.
+
+    `beliefs` are the log of u's size, the inverse tanh of its correlation with that surprise, and the log of its size.
+    """
+    sd_u, correlation, sd_book = np.exp(beliefs[0]), np.tanh(beliefs[1]), np.exp(beliefs[2])
+    sd_v = np.sqrt(sd_u**2 + sd_book**2 - 2 * correlation * sd_u * sd_book) / rho
+    return sd_u**2, sd_v**2, (sd_u - correlation * sd_book) / (rho * sd_v)
+
+
 class Coordinates(ABC):
     """A map from a point ``x`` to the parameters.
 
@@ -162,7 +185,6 @@ class PriorCoordinates(Coordinates):
     def __init__(self, system: System, prior: StateSpacePrior, periods_per_year: float) -> None:
         volatility = prior.volatility / np.sqrt(periods_per_year)
         super().__init__(system, volatility)
-        self._rho = -float(system.weight[system.observed].mean())
         lags = system.order - 1
         self._middle = np.r_[
             system.centre,
@@ -188,22 +210,16 @@ class PriorCoordinates(Coordinates):
 
     def _rest(self, x: np.ndarray) -> list[np.ndarray]:
         full = self._middle[:, None] + self.steps[:, None] * x
-        partial = np.vstack([np.exp(-np.log(2) * np.exp(-full[1])), np.tanh(full[2:-3])])
-        phi = partial[:1]
-        for last in partial[1:]:
-            phi = np.vstack([phi - last * phi[::-1], last])
-        sd_u, correlation, sd_book = np.exp(full[-3]), np.tanh(full[-2]), np.exp(full[-1])
-        sd_v = np.sqrt(sd_u**2 + sd_book**2 - 2 * correlation * sd_u * sd_book) / self._rho
-        corr_uv = (sd_u - correlation * sd_book) / (self._rho * sd_v)
-        sigma2_0 = sd_v**2 / np.prod(1 - partial**2, axis=0)
-        return [full[0] * (1 - phi.sum(axis=0)), phi, full[0], sd_u**2, sd_v**2, sigma2_0, corr_uv]
+        phi, persistence = autoregression(partial_autocorrelations(full[1], full[2:-3]))
+        sigma2_u, sigma2_v, corr_uv = correlated_shocks(full[-3:], self.system.mean_rho)
+        return [full[0] * (1 - phi.sum(axis=0)), phi, full[0], sigma2_u, sigma2_v, sigma2_v * persistence, corr_uv]
 
     def _locate_rest(self, parts: Parameters) -> np.ndarray:
         phi, partial = parts.phi, np.empty(self.system.order)
         for lag in reversed(range(len(partial))):
             last = partial[lag] = np.clip(phi[-1], -1 + 1e-9, 1 - 1e-9)
             phi = (phi[:-1] + last * phi[:-1][::-1]) / (1 - last**2)
-        sd_u, sd_v = np.sqrt(parts.sigma2_u), self._rho * np.sqrt(parts.sigma2_v)
+        sd_u, sd_v = np.sqrt(parts.sigma2_u), self.system.mean_rho * np.sqrt(parts.sigma2_v)
         sd_book = np.sqrt(sd_u**2 + sd_v**2 - 2 * parts.corr_uv * sd_u * sd_v)
         full = np.r_[
             parts.mu0,

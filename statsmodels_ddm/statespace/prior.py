@@ -3,8 +3,18 @@
 import math
 from dataclasses import dataclass, fields, replace
 from numbers import Real
+from typing import ClassVar, TypeVar
 
 from ..core.storage import Stored
+
+
+Beliefs = TypeVar("Beliefs", bound="StateSpacePrior")
+
+
+def log_range(centre: float, spread: float, style: str) -> str:
+    """Write a lognormal belief with its 95% range."""
+    low, high = (centre * math.exp(min(side * 1.96 * spread, 700)) for side in (-1, 1))
+    return f"{centre:{style}} ({low:{style}} to {high:{style}})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +43,22 @@ class StateSpacePrior(Stored):
         For ``order`` above one: how far each further partial autocorrelation may lie from zero, as its
         inverse hyperbolic tangent.
 
+    Notes
+    -----
+    With n periods a year, ``σ_u = volatility / √n``, and the first autocorrelation is ``0.5 ** (1 / (n half_life))``.
+    The paper has no priors for this model.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
     Examples
     --------
     >>> young = StateSpacePrior(volatility=0.6)
     """
+
+    # Fields that lie above minus one, each with its upper limit. All others are positive.
+    _may_be_negative: ClassVar[dict[str, float]] = {"book_correlation": 1}
 
     volatility: float = 0.25
     volatility_spread: float = 0.2
@@ -50,22 +72,18 @@ class StateSpacePrior(Stored):
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if value is None and field.name == "long_run_spread":
+            if value is None and field.default is None:
                 continue
-            low, high = (-1, 1) if field.name == "book_correlation" else (0, math.inf)
+            low, high = (-1, self._may_be_negative[field.name]) if field.name in self._may_be_negative else (0, math.inf)
             if not isinstance(value, Real) or not low < float(value) < high:
                 raise ValueError(f"'{field.name}' must lie strictly between {low} and {high}, not {value}.")
 
     def __str__(self) -> str:
-        def around(centre: float, spread: float, style: str) -> str:
-            low, high = (centre * math.exp(side * 1.96 * spread) for side in (-1, 1))
-            return f"{centre:{style}} ({low:{style}} to {high:{style}})"
-
         middle, reach = math.atanh(self.book_correlation), 1.96 * self.book_correlation_spread
-        level = "" if self.long_run_spread is None else around(1, self.long_run_spread, ".3g")
+        level = "" if self.long_run_spread is None else log_range(1, self.long_run_spread, ".3g")
         return (
-            f"volatility {around(self.volatility, self.volatility_spread, '.0%')} a year; "
-            f"half-life of the ratio {around(self.half_life, self.half_life_spread, '.1f')} years; "
+            f"volatility {log_range(self.volatility, self.volatility_spread, '.0%')} a year; "
+            f"half-life of the ratio {log_range(self.half_life, self.half_life_spread, '.1f')} years; "
             f"correlation of return and book surprise {self.book_correlation:.2f} "
             f"({math.tanh(middle - reach):.2f} to {math.tanh(middle + reach):.2f})"
         ) + (level and f"; long-run ratio {level} times the anchor")
@@ -76,6 +94,6 @@ def default_prior(pays_dividends: bool, marked: bool) -> StateSpacePrior:
     return StateSpacePrior(**({} if pays_dividends else {"volatility": 0.5}), **({} if marked else {"half_life": 3.0}))
 
 
-def completed(prior: StateSpacePrior, ratio_given: bool) -> StateSpacePrior:
+def completed(prior: Beliefs, ratio_given: bool) -> Beliefs:
     """Settle the default of `long_run_spread`."""
     return replace(prior, long_run_spread=prior.long_run_spread or (0.6 if ratio_given else 3.0))

@@ -129,6 +129,11 @@ class System:
         return ~np.isnan(self.response)
 
     @cached_property
+    def mean_rho(self) -> float:
+        """The log form's ``ρ_t``, on average."""
+        return -float(self.weight[self.observed].mean())
+
+    @cached_property
     def ratio_scale(self) -> float:
         """The change in the state that a doubling of the ratio roughly means."""
         return self.centre if self.form == "level" and self.centre is not None else 1.0

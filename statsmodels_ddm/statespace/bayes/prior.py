@@ -1,0 +1,135 @@
+"""The priors of `fit_bayes`: those of `fit`, a wider one for the half-life, and one for all that `fit` leaves free."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ...core.tables import critical_value
+from ...linear.prior import Beliefs, Prior
+from ..prior import StateSpacePrior, completed, log_range
+from ..specification import Specification
+
+#: The half-life's spread that the coverage study finds wide enough.
+HONEST_HALF_LIFE_SPREAD = 0.8
+# Of `prior="auto"`, by whether there are marks. They were chosen on simulated and on real histories: see the manual.
+_ANCHORED = {
+    True: {"half_life": 6.0, "half_life_spread": HONEST_HALF_LIFE_SPREAD},
+    False: {"half_life_spread": HONEST_HALF_LIFE_SPREAD},
+}
+# The paper's model brings no beliefs. These span half-lives of a month to 40 years, and volatilities of 0.2 to 500%.
+_PAPER = {"half_life": 2.0, "half_life_spread": 1.5, "volatility": 0.1, "volatility_spread": 2.0, "lag_spread": 0.5}
+# Where nothing anchors the level form, its ratio is thought to be about that of a usual listed payer.
+_USUAL_RATIO = 2.5
+# The surprise in book growth, as a share of the return's volatility.
+_BOOK_SHARE = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class PosteriorPrior(StateSpacePrior):
+    """A `StateSpacePrior` with the further beliefs that a posterior needs. `fit` ignores those.
+
+    Change one with `dataclasses.replace` on the `prior` of a posterior, and pass the outcome to `fit_bayes`.
+
+    Parameters
+    ----------
+    required_return, required_return_spread : float
+        The arithmetic rate a year, at the mean covariates. The spread is of the logarithm of one plus it.
+    covariate_spread : float
+        How far the rate a year may move with a standard deviation of the covariates, in any direction.
+    long_run_ratio : float, optional
+        The centre of `long_run_spread`. By default the anchor.
+    book_volatility, book_volatility_spread : float
+        The standard deviation of a year's surprise in book growth. The spread is of its logarithm.
+    shock_ratio_spread : float
+        For the paper's model, in which `volatility` is the root of a year's ``sigma2_u + sigma2_v``: how far the
+        logarithm of ``σ_v / σ_u`` may lie from zero.
+    """
+
+    _may_be_negative: ClassVar[dict[str, float]] = {"book_correlation": 1, "required_return": math.inf}
+
+    required_return: float = 0.1
+    required_return_spread: float = 0.5
+    covariate_spread: float = 0.5
+    long_run_ratio: float | None = None
+    book_volatility: float = 0.1
+    book_volatility_spread: float = 1.0
+    shock_ratio_spread: float = 1.5
+
+    def describe(self, correlated: bool, has_long_run: bool, has_covariates: bool, in_logs: bool) -> str:
+        """The beliefs that a model uses, each with its 95% range."""
+        low, high = (
+            (1 + self.required_return) * math.exp(side * critical_value(0.05) * self.required_return_spread) - 1
+            for side in (-1, 1)
+        )
+        parts = [f"arithmetic rate {self.required_return:.1%} ({low:.1%} to {high:.1%}) a year"]
+        if has_covariates:
+            reach = critical_value(0.05) * self.covariate_spread
+            parts.append(f"its move with a standard deviation of the covariates within {100 * reach:.0f} points")
+        if correlated:
+            parts.append(str(replace(self, long_run_spread=None)))
+            parts.append(f"book surprise {log_range(self.book_volatility, self.book_volatility_spread, '.0%')} a year")
+        else:
+            parts.append(f"both shocks together {log_range(self.volatility, self.volatility_spread, '.1%')} a year")
+            parts.append(f"the ratio's over the book equation's {log_range(1, self.shock_ratio_spread, '.2g')}")
+            parts.append(f"half-life of the ratio {log_range(self.half_life, self.half_life_spread, '.1f')} years")
+        if has_long_run and self.long_run_spread is not None:
+            centre, reach = self.long_run_ratio or 1.0, critical_value(0.05) * self.long_run_spread
+            level = f"{centre:.3g} ({centre * (1 - reach):.3g} to {centre * (1 + reach):.3g})"
+            words = log_range(centre, self.long_run_spread, ".3g") if in_logs else level
+            parts.append(f"long-run ratio {words}{'' if self.long_run_ratio else ' times the anchor'}")
+        return "; ".join(parts)
+
+
+def _from_fit(prior: StateSpacePrior) -> PosteriorPrior:
+    if isinstance(prior, PosteriorPrior):
+        return prior
+    return PosteriorPrior(**asdict(prior), book_volatility=_BOOK_SHARE * prior.volatility)
+
+
+def _default(specification: Specification) -> PosteriorPrior:
+    if specification.prior is None:
+        return PosteriorPrior(**_PAPER)
+    prior = _from_fit(specification.prior)
+    if isinstance(specification.options["prior"], StateSpacePrior):
+        return prior
+    return replace(prior, **_ANCHORED[specification.marks is not None])
+
+
+def _with_beliefs(prior: PosteriorPrior, beliefs: Beliefs, specification: Specification) -> PosteriorPrior:
+    system, reach = specification.system, 2 * critical_value(1 - beliefs.probability)
+    if beliefs.sigma is not None:
+        raise ValueError("This model has two errors, so leave sigma= out. StateSpacePrior(volatility=) sets their size.")
+    if beliefs.required_return is not None:
+        if specification.history.periods_per_year is None:
+            raise ValueError("required_return is an annual range, so the model needs dates or periods_per_year=.")
+        low, high = np.log1p(beliefs.required_return).tolist()
+        prior = replace(prior, required_return=math.expm1((low + high) / 2), required_return_spread=(high - low) / reach)
+    if beliefs.price_to_book is not None:
+        if system.relative or system.pinned:
+            raise ValueError(
+                f"This model's long-run ratio {'has no level' if system.relative else 'is fixed'}, so a belief about "
+                "price_to_book has nothing to act on. Leave that range out, or give the model price_to_book= with "
+                "its default priors."
+            )
+        low, high = beliefs.price_to_book
+        centre = math.sqrt(low * high) if system.form == "log" else (low + high) / 2
+        width = math.log(high / low) if system.form == "log" else (high - low) / centre
+        prior = replace(prior, long_run_ratio=centre, long_run_spread=width / reach)
+    return prior
+
+
+def settle(prior: StateSpacePrior | Prior | None, specification: Specification) -> PosteriorPrior:
+    """Turn the argument of `fit_bayes` into the priors in force."""
+    if isinstance(prior, StateSpacePrior):
+        chosen = _from_fit(prior)
+    elif prior is None:
+        chosen = _default(specification)
+    elif isinstance(prior, Prior) and prior.beliefs is not None:
+        chosen = _with_beliefs(_default(specification), prior.beliefs, specification)
+    else:
+        raise ValueError(f"prior must be a StateSpacePrior, or come from Prior.from_beliefs, not {prior!r}.")
+    if specification.form == "level" and not specification.anchored and chosen.long_run_ratio is None:
+        chosen = replace(chosen, long_run_ratio=_USUAL_RATIO)
+    return completed(chosen, specification.price_to_book is not None)
