@@ -169,10 +169,32 @@ def half_life_from_prior(share: float) -> list[Finding]:
     message = (
         f"The ratio's half-life comes mostly from its prior: its error is {share:.0%} of the prior's, against a "
         f"threshold of {_FROM_PRIOR:.0%}. So do phi0, phi1, sigma2_0 and their intervals. If the ratio reverts "
-        "much faster, the rate's interval is too narrow and its tests reject too often. Refit with "
-        "prior=StateSpacePrior(half_life=3), and quote the wider interval."
+        "much faster, the rate's interval is too narrow and its tests reject too often. Quote the intervals of "
+        "fit_bayes(), which allow for a wide range of half-lives."
     )
     return [Finding("half_life_from_prior", message)]
+
+
+def narrow_half_life(spread: float, least: float) -> list[Finding]:
+    """A posterior's prior on the half-life has a `spread` below the `least` at which intervals were found to hold."""
+    if spread >= least:
+        return []
+    message = (
+        f"The prior on the ratio's half-life is narrow: its spread is {spread:g}, against a threshold of {least:g}. "
+        "Books and marks say little of the half-life, so if that prior is wrong the rate's interval is too narrow. "
+        f"Unless you are sure of it, give StateSpacePrior(half_life_spread={least:g})."
+    )
+    return [Finding("narrow_half_life_prior", message)]
+
+
+def independent_errors(specification: Specification) -> list[Finding]:
+    """What no posterior can mend in the paper's model."""
+    message = (
+        "The paper's model takes the ratio's shocks to be independent of the book equation's. A price shock moves "
+        "both, so on real books the model mistakes smooth books for a steady ratio, and its bands are far too narrow. "
+        + _way_out(specification)
+    )
+    return [Finding("independent_errors", message)]
 
 
 def no_marks(specification: Specification) -> list[Finding]:
@@ -193,7 +215,7 @@ def intervals_too_narrow(specification: Specification) -> list[Finding]:
         "The paper's model has trouble telling the ratio's shocks from the book equation's. On histories drawn from "
         "the model itself its 95% intervals for the rate, the ratio and the other parameters can hold the truth "
         "far less than 90% of the time, some under two times in three, and its tests can reject too often. "
-        "Do not quote them. " + _way_out(specification)
+        "Do not quote them: quote those of fit_bayes(). " + _way_out(specification)
     )
     return [Finding("intervals_too_narrow", message)]
 

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..core.findings import NotApplicableError
 from ..core.results import RateResults
-from .residuals import ResidualResults
+from .residuals import ResidualResults, standardized_errors
 
 
 def _other_covariance(results: MLEResults) -> NoReturn:
@@ -43,8 +43,7 @@ class BookEquationResults(ResidualResults, MLEResults):
         return self.forecasts[0]
 
     def _normal_errors(self) -> np.ndarray:
-        variances = np.where(self.model.specification.system.observed, self.forecasts_error_cov[0, 0], np.nan)
-        return self.forecasts_error[0] / np.sqrt(variances)
+        return standardized_errors(self.filter_results, 0)
 
     def predict(self, start: Hashable = None, end: Hashable = None, **options: Any) -> Any:
         """The book equation's left side within the sample. With no arguments, `fittedvalues`.

@@ -10,9 +10,15 @@ from ..core.history import History
 from ..core.hypotheses import Restriction
 from ..core.input.checks import check_choice, check_count
 from ..core.results import deliver
-from ..core.types import ArrayLike, Covariates, Hypothesis, Missing
+from ..core.types import ArrayLike, Covariates, Hypothesis, Missing, Seed
+from ..linear.prior import Prior
+from ..posterior.chains import CHAINS, run_chains
 from . import search
 from .anchors import ByDate, MarkError
+from .bayes.prior import settle
+from .bayes.results import StateSpacePosterior
+from .bayes.sampler import IndependenceChain
+from .bayes.target import Target
 from .prior import StateSpacePrior
 from .representation import BookEquationModel
 from .results import StateSpaceResults, StateSpaceResultsWrapper
@@ -182,6 +188,64 @@ class StateSpacePrivateCompany(BookEquationModel):
             A parameter that the restrictions fix has a standard error of zero.
         """
         return self._fit(hypotheses.parse(constraints, self.param_names), start_params, method, maxiter, True)
+
+    def fit_bayes(
+        self,
+        prior: StateSpacePrior | Prior | None = None,
+        *,
+        draws: int = 1000,
+        burn: int = 100,
+        chains: int = CHAINS,
+        rng: Seed = None,
+        progress: bool | None = None,
+    ) -> StateSpacePosterior:
+        """Draw from the posterior, so that intervals hold the doubt about the variances and the half-life.
+
+        Parameters
+        ----------
+        prior : StateSpacePrior or Prior, optional
+            By default the model's own, if it was given one. Otherwise weak priors, which the summary states: their
+            half-life is less sure than that of `fit`. `Prior.from_beliefs` adds to the default a range for the
+            arithmetic rate, for the long-run ratio, or for both.
+        draws, burn : int
+            The draws that each chain keeps, and those that it discards first.
+        chains : int
+            The number of chains.
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed, so that results repeat.
+        progress : bool, optional
+            Whether to show a progress bar. By default only for long runs.
+
+        Returns
+        -------
+        StateSpacePosterior
+
+        Notes
+        -----
+        The ratio is stationary, and ``m_0`` is drawn from its long-run distribution. Given the half-life and the
+        variances θ, the model is linear in the long-run state and in the log form's rate, β. The Kalman filter gives
+        ``p(data | θ) = ∫ p(data | θ, β) p(β) dβ`` exactly. θ is drawn by Metropolis and Hastings's rule, and then β.
+
+        References
+        ----------
+        de Jong, P. (1991). The diffuse Kalman filter. Annals of Statistics 19, 1073-1083.
+
+        Examples
+        --------
+        >>> import statsmodels_ddm as ddm
+        >>> data = ddm.simulate.state_space(40, rng=0)
+        >>> model = ddm.StateSpacePrivateCompany(data["book"], data["dividend"], marks=data["marks"])
+        >>> posterior = model.fit_bayes()
+        >>> posterior.converged
+        True
+        >>> chance = posterior.probability("arithmetic_return > 8%", annualize=True)
+        """
+        if compat.fixed_params(self):
+            raise NotApplicableError("fit_bayes cannot hold parameters fixed. Give them a narrow prior instead.")
+        chosen = settle(prior, self.specification)
+        target = Target(self.specification, chosen)
+        found = run_chains(lambda rng: IndependenceChain(target, burn + draws, rng), draws, burn, chains, rng, progress)
+        return deliver(StateSpacePosterior(self, found, chosen))
 
     def _start(self, params: ArrayLike) -> np.ndarray:
         whole = np.size(params) == len(self.param_names)

@@ -7,7 +7,6 @@ from typing import ClassVar, TypeVar
 
 from ..core.storage import Stored
 
-
 Beliefs = TypeVar("Beliefs", bound="StateSpacePrior")
 
 
@@ -74,7 +73,9 @@ class StateSpacePrior(Stored):
             value = getattr(self, field.name)
             if value is None and field.default is None:
                 continue
-            low, high = (-1, self._may_be_negative[field.name]) if field.name in self._may_be_negative else (0, math.inf)
+            low, high = (
+                (-1, self._may_be_negative[field.name]) if field.name in self._may_be_negative else (0, math.inf)
+            )
             if not isinstance(value, Real) or not low < float(value) < high:
                 raise ValueError(f"'{field.name}' must lie strictly between {low} and {high}, not {value}.")
 

@@ -40,6 +40,17 @@ def _observations(system: System, history: History) -> pd.DataFrame | np.ndarray
     return pd.DataFrame(system.endog, index if regular and len(index) == system.nobs else None, names)
 
 
+class _RowNames(list[str]):
+    """The names of several observed rows, which statsmodels needs. ``summary_col`` prints them as one heading."""
+
+    def __init__(self, names: list[str], heading: str) -> None:
+        super().__init__(names)
+        self._heading = heading
+
+    def __str__(self) -> str:
+        return self._heading
+
+
 class BookEquationModel(AnchoredModel, MLEModel):
     """statsmodels' state-space model, where it must change to suit matrices that come from the books."""
 
@@ -51,6 +62,12 @@ class BookEquationModel(AnchoredModel, MLEModel):
         MLEModel.__init__(self, _observations(system, self.history), self.order + 1, k_posdef=1, tolerance=0)
         self.exog = system.exog
         self.data.xnames, self.data.param_names = list(rate_names), names
+
+    @property
+    def endog_names(self) -> str | list[str]:
+        """The name of the book values; with marks, the names of the observed rows, which print as that name."""
+        names = self.data.ynames
+        return _RowNames(names, self.sample.name) if isinstance(names, list) else self.sample.name
 
     @property
     def param_names(self) -> list[str]:

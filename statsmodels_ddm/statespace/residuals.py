@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.stattools import jarque_bera
+from statsmodels.tsa.statespace.kalman_filter import FilterResults
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 
 from ..core import compat, plotting
@@ -18,6 +19,12 @@ from ..core.results import RateResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def standardized_errors(filtered: FilterResults, row: int) -> np.ndarray:
+    """The forecast errors of one row of statsmodels' observations over their deviations; NaN where there is none."""
+    variances = np.where(filtered.missing[row], np.nan, filtered.forecasts_error_cov[row, row])
+    return filtered.forecasts_error[row] / np.sqrt(variances)
 
 
 class ResidualResults(RateResults):

@@ -21,6 +21,7 @@ from .inherited import BookEquationResults
 from .kalman import Moments, Smoother
 from .rates import CompoundRateResults
 from .ratio import RatioResults, ratio_table
+from .residuals import standardized_errors
 from .uncertainty import parameter_variance
 
 
@@ -146,9 +147,7 @@ class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, B
         found = self._identification_warnings() + self._convergence_warnings() + diagnostics.mark_units(specification)
         found += diagnostics.implausible_rate(specification, self._long_run(0.05)[0])
         if 0 in specification.system.mark_rows:
-            with np.errstate(invalid="ignore", divide="ignore"):  # Periods with no mark have no variance.
-                errors = self.forecasts_error[1] / np.sqrt(self.forecasts_error_cov[1, 1])
-            found += diagnostics.surprising_marks(specification, errors)
+            found += diagnostics.surprising_marks(specification, standardized_errors(self.filter_results, 1))
         found += diagnostics.variance_on_boundary(specification, self.on_boundary)
         return found + self._prior_findings() + data_findings(specification.history, True)
 

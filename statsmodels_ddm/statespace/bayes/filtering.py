@@ -143,11 +143,16 @@ def cross_products(system: System, parts: Parameters, regressors: list[Column]) 
 
 
 def filtered(system: System, params: np.ndarray) -> np.ndarray:
-    """The mean and variance of ``m_t`` given the data up to t, shape (2, T, values). `params` has one value a column."""
+    """The mean and variance of ``m_t`` given the data up to t, shape (2, T, values). `params` are by column."""
     parts = system.split(params)
     moments = [(each.mean[0, 0], each.cov[0, 0]) for each in _filter(system, parts, [_data(system, parts)])]
     mean, variance = np.array(moments[1:]).swapaxes(0, 1)
     return np.array([mean + _long_run(parts), variance])
+
+
+def last(system: System, params: np.ndarray) -> np.ndarray:
+    """`filtered` in the last period alone, shape (2, values)."""
+    return filtered(system, params)[:, -1].copy()
 
 
 def ahead(system: System, params: np.ndarray, steps: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from ...core.tables import critical_value
 from ...linear.prior import Beliefs, Prior
 from ..prior import StateSpacePrior, completed, log_range
 from ..specification import Specification
+from ..system import System
 
 #: The half-life's spread that the coverage study finds wide enough.
 HONEST_HALF_LIFE_SPREAD = 0.8
@@ -57,27 +58,31 @@ class PosteriorPrior(StateSpacePrior):
     book_volatility_spread: float = 1.0
     shock_ratio_spread: float = 1.5
 
-    def describe(self, correlated: bool, has_long_run: bool, has_covariates: bool, in_logs: bool) -> str:
+    def describe(self, system: System) -> str:
         """The beliefs that a model uses, each with its 95% range."""
         low, high = (
             (1 + self.required_return) * math.exp(side * critical_value(0.05) * self.required_return_spread) - 1
             for side in (-1, 1)
         )
         parts = [f"arithmetic rate {self.required_return:.1%} ({low:.1%} to {high:.1%}) a year"]
-        if has_covariates:
+        if system.exog.shape[1] > 1:
             reach = critical_value(0.05) * self.covariate_spread
             parts.append(f"its move with a standard deviation of the covariates within {100 * reach:.0f} points")
-        if correlated:
+        if system.order > 1:
+            parts.append(
+                f"further partial autocorrelations within {math.tanh(critical_value(0.05) * self.lag_spread):.2f}"
+            )
+        if system.correlated:
             parts.append(str(replace(self, long_run_spread=None)))
             parts.append(f"book surprise {log_range(self.book_volatility, self.book_volatility_spread, '.0%')} a year")
         else:
             parts.append(f"both shocks together {log_range(self.volatility, self.volatility_spread, '.1%')} a year")
             parts.append(f"the ratio's over the book equation's {log_range(1, self.shock_ratio_spread, '.2g')}")
             parts.append(f"half-life of the ratio {log_range(self.half_life, self.half_life_spread, '.1f')} years")
-        if has_long_run and self.long_run_spread is not None:
+        if not (system.relative or system.pinned) and self.long_run_spread is not None:
             centre, reach = self.long_run_ratio or 1.0, critical_value(0.05) * self.long_run_spread
             level = f"{centre:.3g} ({centre * (1 - reach):.3g} to {centre * (1 + reach):.3g})"
-            words = log_range(centre, self.long_run_spread, ".3g") if in_logs else level
+            words = log_range(centre, self.long_run_spread, ".3g") if system.form == "log" else level
             parts.append(f"long-run ratio {words}{'' if self.long_run_ratio else ' times the anchor'}")
         return "; ".join(parts)
 
@@ -100,12 +105,16 @@ def _default(specification: Specification) -> PosteriorPrior:
 def _with_beliefs(prior: PosteriorPrior, beliefs: Beliefs, specification: Specification) -> PosteriorPrior:
     system, reach = specification.system, 2 * critical_value(1 - beliefs.probability)
     if beliefs.sigma is not None:
-        raise ValueError("This model has two errors, so leave sigma= out. StateSpacePrior(volatility=) sets their size.")
+        raise ValueError(
+            "This model has two errors, so leave sigma= out. StateSpacePrior(volatility=) sets their size."
+        )
     if beliefs.required_return is not None:
         if specification.history.periods_per_year is None:
             raise ValueError("required_return is an annual range, so the model needs dates or periods_per_year=.")
         low, high = np.log1p(beliefs.required_return).tolist()
-        prior = replace(prior, required_return=math.expm1((low + high) / 2), required_return_spread=(high - low) / reach)
+        prior = replace(
+            prior, required_return=math.expm1((low + high) / 2), required_return_spread=(high - low) / reach
+        )
     if beliefs.price_to_book is not None:
         if system.relative or system.pinned:
             raise ValueError(

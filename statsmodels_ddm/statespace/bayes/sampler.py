@@ -26,8 +26,8 @@ _POINTS, _ROUNDS = 125, 40
 _LEAST_SHARE = 0.15
 # Proposals between two kept draws are this over the proposal's efficiency, up to a limit that keeps a poor run short.
 _THINNING, _MOST_THINNING = 1.3, 30
-# The fewest proposals that are evaluated at once. Below it Python's overhead outweighs the arithmetic.
-_BATCH = 1000
+# Proposals that are evaluated at once. With far fewer, Python's overhead outweighs the arithmetic.
+_BATCH = 2500
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,14 @@ class Proposal:
         member = (slices == np.arange(components)[:, None]) * weights + 1e-3 * weights
         # Each scale is shrunk toward the overall one as if by `size` more points, so that none can collapse.
         shrinkage = size * (weights @ weights)
-        for step in range(1 if components == 1 else _EM_STEPS):
+        for _ in range(1 if components == 1 else _EM_STEPS):
             shares = member.sum(axis=1)
             centres = member @ points.T / shares[:, None]
             deviations = points - centres[:, :, None]
             scales = (deviations * member[:, None]) @ deviations.swapaxes(1, 2) + shrinkage * overall
-            found = cls(shares / shares.sum(), centres, np.linalg.cholesky(scales / (shares + shrinkage)[:, None, None]))
+            found = cls(
+                shares / shares.sum(), centres, np.linalg.cholesky(scales / (shares + shrinkage)[:, None, None])
+            )
             member = special.softmax(found._components(points)[0], axis=0) * weights + 1e-3 * weights
         return found
 
@@ -104,12 +106,12 @@ class _Points(NamedTuple):
 
 
 class IndependenceChain(Chain):
-    """One chain on a `Target`."""
+    """One chain on a `Target`, which will be asked for `sweeps` in all."""
 
-    def __init__(self, target: Target, rng: np.random.Generator) -> None:
-        self._target, self._rng = target, rng
+    def __init__(self, target: Target, sweeps: int, rng: np.random.Generator) -> None:
+        self._target, self._left, self._rng = target, sweeps, rng
         self._proposal = Proposal(np.ones(1), np.zeros((1, target.size)), np.eye(target.size)[None])
-        self._waiting = np.empty((len(target.roles), 0))
+        self._waiting = np.empty((target.unknowns, 0))
         self._tune()
 
     def _propose(self, count: int) -> _Points:
@@ -140,9 +142,15 @@ class IndependenceChain(Chain):
     def _advance(self, count: int) -> np.ndarray:
         """The unknowns of the next `count` draws. They are made in batches, and wait until they are asked for."""
         if self._waiting.shape[1] < count:
-            sweeps = max(count - self._waiting.shape[1], _BATCH // self._thinning)
-            unknowns, log_weights = map(np.hstack, zip(self._current, self._propose(sweeps * self._thinning), strict=True))
-            heights, thresholds = log_weights.tolist(), (log_weights + self._rng.exponential(size=len(log_weights))).tolist()
+            sweeps = max(count - self._waiting.shape[1], min(_BATCH // self._thinning, self._left))
+            self._left -= sweeps
+            unknowns, log_weights = map(
+                np.hstack, zip(self._current, self._propose(sweeps * self._thinning), strict=True)
+            )
+            heights, thresholds = (
+                log_weights.tolist(),
+                (log_weights + self._rng.exponential(size=len(log_weights))).tolist(),
+            )
             visited = [0]
             for candidate in range(1, len(heights)):
                 visited.append(candidate if thresholds[candidate] > heights[visited[-1]] else visited[-1])

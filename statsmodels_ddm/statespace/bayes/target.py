@@ -9,12 +9,20 @@ from scipy import linalg
 
 from ..coordinates import autoregression, correlated_shocks, partial_autocorrelations
 from ..specification import Specification
-from ..system import Parameters
+from ..system import Parameters, System
 from .filtering import Column, cross_products, in_parts, long_run_column
 from .prior import PosteriorPrior
 
 # In periods. Beyond it a root cannot be told from one in double precision, so the prior is cut off there.
 _LONGEST_HALF_LIFE = 1e7
+
+
+def roles(system: System) -> list[str]:
+    """What each unknown governs. The sampler's come first, and then the linear ones."""
+    lags = ["partial autocorrelation" for _ in range(1, system.order)]
+    shocks = ["book correlation", "book surprise"] if system.correlated else ["ratio of the two shocks"]
+    slopes = ["effect of the covariates" for _ in range(1, system.exog.shape[1])]
+    return ["half-life", *lags, "volatility", *shocks, "rate", *slopes, "long-run ratio"]
 
 
 def _rate_basis(covariates: np.ndarray) -> np.ndarray:
@@ -49,10 +57,10 @@ class Target:
 
     Attributes
     ----------
-    roles : list of str
-        What each unknown governs. The sampler's come first, and then the linear ones.
+    unknowns : int
+        The number of `roles`.
     size : int
-        The number that the sampler searches over.
+        How many of them, from the first, the sampler searches over.
     """
 
     def __init__(self, specification: Specification, prior: PosteriorPrior) -> None:
@@ -68,18 +76,17 @@ class Target:
 
         root = np.sqrt(periods)
         beliefs = [
-            ("half-life", np.log(prior.half_life * periods), prior.half_life_spread),
-            *(("partial autocorrelation", 0.0, prior.lag_spread) for _ in range(lags)),
-            ("volatility", np.log(prior.volatility * scale / root), prior.volatility_spread),
+            (np.log(prior.half_life * periods), prior.half_life_spread),
+            *((0.0, prior.lag_spread) for _ in range(lags)),
+            (np.log(prior.volatility * scale / root), prior.volatility_spread),
         ]
         if system.correlated:
-            beliefs.append(("book correlation", np.arctanh(prior.book_correlation), prior.book_correlation_spread))
-            beliefs.append(("book surprise", np.log(prior.book_volatility / root), prior.book_volatility_spread))
+            beliefs.append((np.arctanh(prior.book_correlation), prior.book_correlation_spread))
+            beliefs.append((np.log(prior.book_volatility / root), prior.book_volatility_spread))
         else:
-            beliefs.append(("ratio of the two shocks", 0.0, prior.shock_ratio_spread))
-        roles, self._centres, self._spreads = (np.array(part) for part in zip(*beliefs, strict=True))
-        self.roles: list[str] = [*roles.tolist(), "rate", *("effect of the covariates" for _ in range(n - 1))]
-        self.roles.append("long-run ratio")
+            beliefs.append((0.0, prior.shock_ratio_spread))
+        self._centres, self._spreads = np.array(beliefs).T
+        self.unknowns = len(roles(system))
         self.size = len(beliefs) + (n if system.form == "level" else 0)
 
     def parameters(self, unknowns: np.ndarray) -> Parameters:
@@ -134,7 +141,7 @@ class Target:
 
         A point so far out that the filter overflows has no density.
         """
-        noise = rng.standard_normal((len(self.roles) - self.size, points.shape[1]))
+        noise = rng.standard_normal((self.unknowns - self.size, points.shape[1]))
         with np.errstate(all="ignore"):
             found = in_parts(self._integrated, self._system, np.vstack([points, noise]))
         return np.where(np.isfinite(found).all(axis=0), found[-1], -np.inf), found[:-1]
