@@ -27,6 +27,11 @@ def inner(function: Function) -> Function:
     return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def inlined(function: Function) -> Function:
+    """As `inner`, but written out at each call, so that a constant argument unrolls its loops."""
+    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
 def kernel(function: Function) -> Function:
     """Compile at the first call, and keep the machine code on disk if any cache folder is writable.
 
