@@ -20,11 +20,13 @@ class Draws(Stored):
     chains : int
         The number of chains, which are equally long.
     burn : int
-        The sweeps that each chain made before its first draw.
+        The draws that each chain threw away before its first.
     extra : dict of ndarray
         Other unknowns. They outlive ``remove_data``, so none may reveal a price or a book value.
     latent : dict of ndarray
         Unknowns that ``remove_data`` drops, such as a state by date.
+    thin : int
+        The sweeps from one draw to the next.
     """
 
     params: np.ndarray
@@ -32,6 +34,7 @@ class Draws(Stored):
     burn: int
     extra: dict[str, np.ndarray] = field(default_factory=dict)
     latent: dict[str, np.ndarray] = field(default_factory=dict)
+    thin: int = 1
 
     def __len__(self) -> int:
         return len(self.params)
@@ -43,6 +46,11 @@ class Draws(Stored):
     def rows(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """The positions of `count` draws at random. None is taken again until all have been."""
         return np.resize(rng.permutation(len(self)), count)
+
+    def take(self, rows: slice | np.ndarray) -> Self:
+        """A copy with only these rows of each array."""
+        extra, latent = ({name: values[rows] for name, values in part.items()} for part in (self.extra, self.latent))
+        return replace(self, params=self.params[rows], extra=extra, latent=latent)
 
     def without_data(self) -> Self:
         """A copy without `latent`."""

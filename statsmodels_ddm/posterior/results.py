@@ -290,13 +290,17 @@ class PosteriorResults(NoFrequentistTests, RateResults, LikelihoodModelResults):
         return [*left, ("Converged", "yes" if self.converged else "NO")], [
             right[0],
             ("Chains x draws", f"{draws.chains} x {len(draws) // draws.chains}"),
-            ("Burn-in", str(draws.burn)),
+            ("Burn-in, thinning", f"{draws.burn}, {draws.thin}"),
             ("Largest R-hat", f"{table['r_hat'].max():.3f}"),
             ("Least eff. draws", f"{table[['ess_bulk', 'ess_tail']].min(axis=None):.0f}"),
         ]
 
+    def _tabulated(self) -> list[str]:
+        """The quantities that have a row in the summary's table."""
+        return [*self._names, LONG_RUN]
+
     def _parameter_table(self, alpha: float) -> SimpleTable:
-        names, rows = [*self._names, LONG_RUN], []
+        names, rows = self._tabulated(), []
         for name in names:
             values, (r_hat, effective, _) = self._quantities[name], self._convergence.loc[name]
             if np.isnan(r_hat):
