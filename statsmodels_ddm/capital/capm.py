@@ -5,33 +5,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.contracts import CompanyModel, Fit, company_model
 from ..core.findings import DataWarning, warn
 from ..core.history import History
 from ..core.input import intake
-from ..core.input.checks import as_numbers, check_labels, is_pandas, one_column
-from ..core.input.dates import as_dates, infer_periods_per_year, is_calendar, name_labels, period_ends
-from ..core.least_squares import CollinearError, solve
-from ..core.rates import Unit, annualized, rate_table
+from ..core.input.alignment import dated_numbers, returns_on_periods
+from ..core.input.checks import one_column
+from ..core.input.columns import column_for
+from ..core.input.dates import infer_periods_per_year
+from ..core.input.frames import as_frame, is_frame
+from ..core.input.order import dated_frame
+from ..core.rates import Period, Unit, annualized, name_period, periods_in_year, rate_table
 from ..core.tables import interval, with_notes
-from ..data.periods import closing_dates
+from ..core.types import ArrayLike, Frame, Numbers
+from .beta import regress
 from .rates import check_fractions
+
+# A typed rate a period that compounds to more than this in a year was probably annual already. Past rates have been
+# higher than today's, so a series is allowed more.
+_PLAUSIBLE_TYPED, _PLAUSIBLE_SERIES = 0.08, 0.12
+_PLAUSIBLE_PREMIUM = 0.12
+# Half of a market's returns are never this large, so such figures are prices or percentages.
+_LARGEST_MEDIAN = 0.5
 
 
 def capm(
-    company: Any,
-    market: Any,
-    risk_free: Any = 0.0,
+    company: Frame | CompanyModel | Fit,
+    market: Frame | CompanyModel | Fit | ArrayLike,
+    risk_free: Numbers = 0.0,
     *,
     premium: float | None = None,
     current_risk_free: float | None = None,
     alpha: float = 0.05,
     annualize: bool = False,
     periods_per_year: float | None = None,
+    unit: Period | None = None,
 ) -> pd.Series:
     """The CAPM's required return, ``risk_free + beta * premium``.
 
     Beta comes from least squares on excess returns. The interval holds the error of beta, and that of the premium
-    if it is estimated. Every input is a fraction a period, whatever `annualize` is.
+    if it is estimated. The rates that you give are fractions a period, whatever `annualize` is, unless you name their
+    `unit`. For a cost of equity from today's annual rates, use `cost_of_equity`.
 
     Parameters
     ----------
@@ -39,9 +53,9 @@ def capm(
         A frame with `price` and `dividend`, or a listed model or its fit, whose history is used.
     market : DataFrame, model, results or array_like
         The same for the market, or its total return in each period. It must cover the company's periods, and may
-        hold others. A row dated on the first of a month stands for the period that it opens.
+        hold others. Finer rows are compounded. A row dated on the first of a month stands for the period that it opens.
     risk_free : float or array_like
-        The risk-free return in each period.
+        The risk-free return in each period. Finer rows are compounded.
     premium : float, optional
         The market's expected excess return, taken as known. By default its mean over the same periods.
     current_risk_free : float, optional
@@ -53,95 +67,126 @@ def capm(
         Give the rate a year, not a period.
     periods_per_year : float, optional
         Needed to annualise, if the dates do not tell.
+    unit : {"year", "quarter", "month", ...} or float, optional
+        The period that `risk_free`, `premium` and `current_risk_free` are rates for. With "year", `risk_free` may be a
+        series of annual yields.
 
     Returns
     -------
     Series
         `estimate`, `lower` and `upper`. ``attrs`` holds `beta`, `beta_se`, `premium`, `risk_free` and `nobs`.
+
+    Notes
+    -----
+    The variance of the estimate is ``premium² var(β) + β² var(premium)``, with Student's t for its limits.
+
+    References
+    ----------
+    Sharpe, W. F. (1964). Capital asset prices. Journal of Finance 19(3), 425-442.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> index = ddm.simulate.listed(80, rng=1)
+    >>> rate = ddm.capm(index, index, 0.04, premium=0.05, unit="year", annualize=True)
+    >>> round(rate.attrs["beta"], 6), round(float(rate["estimate"]), 6)
+    (1.0, 0.09)
     """
     history = _history(company, "company", periods_per_year)
-    count = periods_per_year or history.periods_per_year
-    if hasattr(getattr(market, "model", market), "equation") or (
-        isinstance(market, pd.DataFrame) and "price" in market
-    ):
-        own = _history(market, "market", None, missing="drop")
-        market = own.by_date(own.returns, "market")
-    market = _on_periods(market, "market", history)
-    safe = np.full(history.nobs, risk_free) if np.ndim(risk_free) == 0 else _on_periods(risk_free, "risk_free", history)
-    if np.median(np.abs(market)) > 0.5 or market.min() <= -1:
+    count, nobs = periods_per_year or history.periods_per_year, history.nobs
+    returns = returns_on_periods(_market_returns(market), "market", history)
+    if np.median(np.abs(returns)) > _LARGEST_MEDIAN or returns.min() <= -1:
         raise ValueError("market must hold returns as fractions, or be a frame with the columns price and dividend.")
-    for name, value in (("risk_free", safe.mean()), ("premium", premium), ("current_risk_free", current_risk_free)):
-        if value is not None:
-            check_fractions(name, value)
-            if count and count > 1 and (annual := annualized(value, count)) > 0.12:
-                warn(f"{name} is taken as a rate a period, which makes it {annual:.0%} a year.", DataWarning)
-
-    excess, nobs = market - safe, history.nobs
+    named = None if unit is None else periods_in_year(unit, "unit")
+    safe = _risk_free(risk_free, history, named, count)
+    base = float(safe.mean())
+    if current_risk_free is not None:
+        base = _a_period(current_risk_free, "current_risk_free", named, count, _PLAUSIBLE_TYPED)
     if nobs < 3:
         raise ValueError(f"'{history.name}' has too few periods for a beta: {nobs}.")
-    try:
-        (_, beta), inverse, ssr = solve(np.column_stack([np.ones(nobs), excess]), history.returns - safe)
-    except CollinearError as error:
-        raise ValueError("The market's excess return never changes, so it gives no beta.") from error
-    beta_variance = ssr / (nobs - 2) * inverse[1, 1]
-    premium_variance = excess.var(ddof=1) / nobs if premium is None else 0.0
-    premium = excess.mean() if premium is None else premium
-    base = safe.mean() if current_risk_free is None else current_risk_free
-    limits = interval(
-        base + beta * premium, np.sqrt(premium**2 * beta_variance + beta**2 * premium_variance), alpha, nobs - 2
-    )
-    source = "estimated" if premium_variance else "taken as known"
+
+    excess = returns - safe
+    fit, premium_variance = regress(history.returns - safe, excess), 0.0
+    if premium is None:
+        premium, premium_variance = float(excess.mean()), excess.var(ddof=1) / nobs
+    elif named is None or count is None:
+        premium = _a_period(premium, "premium", named, count, _PLAUSIBLE_PREMIUM)
+    else:  # A premium is the difference of two rates, and each of those compounds.
+        check_fractions("premium", premium)
+        premium = ((1 + base) ** (count / named) + premium) ** (named / count) - 1 - base
+    se = np.sqrt((premium * fit.beta_se) ** 2 + fit.beta**2 * premium_variance)
+    limits = interval(base + fit.beta * premium, se, alpha, fit.df_resid)
+
+    period, source = name_period(count), "estimated" if premium_variance else "taken as known"
     note = (
-        f"Beta is {beta:.2f} (standard error {np.sqrt(beta_variance):.2f}). The premium is {premium:.2%} a period "
-        f"({source}), over a risk-free rate of {base:.2%}."
+        f"Beta is {fit.beta:.2f} (standard error {fit.beta_se:.2f}). The premium is {premium:.2%} {period} "
+        f"({source}), over a risk-free rate of {base:.2%} {period}"
     )
-    result = with_notes(rate_table(limits, Unit(count, annualize, alpha)), [note])
-    figures = {"beta": beta, "beta_se": np.sqrt(beta_variance), "premium": premium, "risk_free": base}
+    note += "." if count in (None, 1) else f", which is {annualized(base, count):.2%} a year."
+    result = with_notes(rate_table(limits, Unit(count, annualize, alpha, fit.df_resid)), [note])
+    figures = {"beta": fit.beta, "beta_se": fit.beta_se, "premium": premium, "risk_free": base}
     result.attrs.update({name: float(value) for name, value in figures.items()}, nobs=nobs)
     return result
 
 
-def _history(source: Any, name: str, periods_per_year: float | None, missing: str = "raise") -> History:
-    if isinstance(source, pd.DataFrame) and "price" in source:
-        frame = intake.dated_frame(source, None)
-        return intake.from_arrays(
-            frame["price"], frame.get("dividend"), None, name=name, missing=missing, periods_per_year=periods_per_year
-        )
-    model = getattr(source, "model", source)
-    if not hasattr(model, "equation") or model.equation.private:
+def _history(source: object, name: str, periods_per_year: float | None, missing: str = "raise") -> History:
+    if _has_prices(source):
+        return intake.from_frame(as_frame(source), "price", missing=missing, periods_per_year=periods_per_year)  # type: ignore[arg-type]
+    model = company_model(source)
+    if model is None or model.is_private:
         raise ValueError(f"{name} must be a frame with the columns price and dividend, or a listed company's fit.")
     return model.history
 
 
-def _on_periods(values: Any, name: str, history: History) -> np.ndarray:
-    """One value for each of the company's periods: by date, or by position if either has no labels."""
-    values, wanted = one_column(values, name)[0], history.index
-    if is_pandas(values) and history.is_pandas:
-        labels = as_dates(values.index)
-        check_labels(labels, name)
-        own, count = infer_periods_per_year(labels.sort_values()), infer_periods_per_year(history.dates)
-        if own and count and own != count:
-            raise ValueError(f"'{name}' has {own} rows a year, and the company {count}. to_periods makes them agree.")
-        rows = labels.get_indexer(wanted)
-        if (rows < 0).any() and own and own == count and own <= 12:
-            rows = _closing_rows(labels, wanted)
-        if (rows < 0).any():
-            raise ValueError(f"'{name}' lacks the company's periods that end on {name_labels(wanted[rows < 0])}.")
-    elif len(values) in (len(history.dates), len(history.dates) - 1):
-        rows = history.rows - (len(history.dates) - len(values))
-    else:
-        raise ValueError(f"'{name}' has {len(values)} values, and the company {len(history.dates) - 1} periods.")
-    numbers = as_numbers(values.take(rows), name, wanted)
-    if np.isnan(numbers).any():
-        raise ValueError(f"'{name}' is missing (NaN) at {name_labels(wanted[np.isnan(numbers)])}.")
-    return numbers
+def _has_prices(source: object) -> bool:
+    return is_frame(source) and column_for(as_frame(source), "price") is not None  # type: ignore[arg-type]
 
 
-def _closing_rows(labels: pd.Index, wanted: pd.Index) -> np.ndarray:
-    """Match periods whose ends are at most four days apart. Rows dated on first days end with what they open."""
-    if not (is_calendar(labels) and is_calendar(wanted)):
-        return np.full(len(wanted), -1)
-    own, other = period_ends(labels), period_ends(wanted)
-    order = own.argsort()
-    rows = closing_dates(own[order]).get_indexer(closing_dates(other), method="nearest", tolerance=pd.Timedelta(days=4))
-    return np.where(rows < 0, -1, order[rows])
+def _market_returns(market: Any) -> ArrayLike:
+    if _has_prices(market) or company_model(market) is not None:
+        own = _history(market, "market", None, missing="drop")
+        return own.by_date(own.returns, "market")
+    return _dated_column(market)
+
+
+def _dated_column(values: Any) -> Any:
+    """A frame of dates and one other column is that column by date."""
+    if not is_frame(values) or values.shape[1] != 2:
+        return values
+    frame = dated_frame(as_frame(values), None)
+    return frame.drop(columns=frame.index.name, errors="ignore")
+
+
+def _converted(rate: Any, name: str, named: float, count: float | None) -> Any:
+    if count is None:
+        raise ValueError(f"{name} cannot be converted, since the rows have no regular dates. Pass periods_per_year=.")
+    return (1 + rate) ** (named / count) - 1
+
+
+def _a_period(rate: float, name: str, named: float | None, count: float | None, plausible: float) -> float:
+    """One rate as a rate a period. If its unit was not named, it is checked for being annual."""
+    check_fractions(name, rate)
+    if named is not None:
+        return _converted(rate, name, named, count)
+    if count and count > 1 and (annual := annualized(rate, count)) > plausible:
+        warn(
+            f"{name} is taken as a rate a period, which makes it {annual:.0%} a year. If it is annual, pass "
+            f"unit='year'. If not, pass unit={count:g}.",
+            DataWarning,
+        )
+    return rate
+
+
+def _risk_free(given: Any, history: History, named: float | None, count: float | None) -> np.ndarray:
+    """The risk-free return in each of the company's periods."""
+    if not is_frame(given) and np.ndim(given) == 0:
+        return np.full(history.nobs, _a_period(given, "risk_free", named, count, _PLAUSIBLE_TYPED))
+    values, own = one_column(_dated_column(given), "risk_free")[0], None
+    if named is not None:
+        if isinstance(values, pd.Series):
+            values = dated_numbers(values, "risk_free")
+            own = infer_periods_per_year(values.index)
+        values = _converted(values, "risk_free", named, own or count)
+    safe = returns_on_periods(values, "risk_free", history)
+    _a_period(float(safe.mean()), "risk_free", None, count if named is None else None, _PLAUSIBLE_SERIES)
+    return safe

@@ -6,15 +6,23 @@ import numpy as np
 import pandas as pd
 
 from ..core.forecast import future_values
-from ..core.input.checks import check_probability, is_pandas
+from ..core.input.checks import is_pandas
 from ..core.input.dates import as_dates, infer_periods_per_year
-from ..core.rates import Unit, read_unit
+from ..core.input.frames import as_frame, is_foreign, is_frame
+from ..core.rates import Period, name_period
 from ..core.tables import INTERVAL, with_notes
-from .rates import Rate, as_rate, check_fractions, is_interval
+from ..core.types import ArrayLike, Numbers
+from .rates import Rate, RateLike, as_rate, check_fractions, is_interval, level_of, rates_from
 
 
 def present_value(
-    dividends: Any, rate: Any, growth: float | None = None, *, alpha: float = 0.05, annualize: bool = False
+    dividends: Numbers,
+    rate: RateLike | ArrayLike,
+    growth: float | None = None,
+    *,
+    alpha: float | None = None,
+    annualize: bool = False,
+    rate_unit: Period | None = None,
 ) -> pd.Series:
     """Discount future dividends. With `growth`, the last of them then grows for ever.
 
@@ -22,17 +30,19 @@ def present_value(
     ----------
     dividends : float or array_like
         The dividends one, two, ... periods from now.
-    rate : float, array_like, results, Series or DataFrame
+    rate : float, array_like, results, Report, Series or DataFrame
         A constant rate; one for each period, of which the last also discounts the terminal value; a fit, whose
         long-run rate is used; or a series or frame with `estimate`, `lower` and `upper`, such as `wacc` and
         ``required_return`` give.
     growth : float, optional
         The growth of dividends a period after the last one given. Without it there is no terminal value.
-    alpha : float
-        One minus the level of a fit's interval.
+    alpha : float, optional
+        One minus the interval's level. By default that of a table of rates, and otherwise 0.05.
     annualize : bool
-        The dividends and `growth` are yearly, so a fit's rate is annualised, as is any series or frame of rates
-        from this package. A plain number, or figures that you have changed, are used as they are: give them a year.
+        The dividends and `growth` are yearly, so a fit's rate is annualised, as is any table of rates from this
+        package, rounded or not. Your own figures are used as they are, unless you name their unit.
+    rate_unit : {"year", "quarter", "month", ...} or float, optional
+        The period that your own figures are rates for, or the number of such periods in a year.
 
     Returns
     -------
@@ -45,31 +55,34 @@ def present_value(
     ValueError
         If `growth` is at or above the rate.
 
+    Notes
+    -----
+    The value is ``Σ d_t / Π (1 + k_s)`` (eq01), plus ``d_N (1 + g) / (k_N - g)`` discounted from the last period.
+
+    References
+    ----------
+    Battulga, G. (2022). Parameter estimation methods of required rate of return on stock. arXiv:2206.09657.
+
     Examples
     --------
     >>> import statsmodels_ddm as ddm
     >>> round(float(ddm.present_value(2.0, 0.08, growth=0.03)["estimate"]), 6)
     40.0
     """
-    check_probability("alpha", alpha)
-    steps = pd.RangeIndex(1, np.size(dividends) + 1)
+    alpha = level_of(alpha, rate)
+    steps = pd.RangeIndex(1, np.size(np.asarray(dividends)) + 1)
     if not len(steps):
         raise ValueError("dividends is empty. Give at least the next one.")
     spacing = infer_periods_per_year(as_dates(dividends.index).sort_values()) if is_pandas(dividends) else None
-    dividends, notes = future_values(dividends, "dividends", steps), []
-    if isinstance(rate, pd.DataFrame) and set(INTERVAL) <= set(rate.columns):
-        limits = np.array([future_values(rate[column], "rate", steps) for column in INTERVAL])
-        given = Rate(limits, (read_unit(rate, limits).unit or Unit()).count)
+    dividends, given = future_values(dividends, "dividends", steps), _read(rate, steps, alpha, rate_unit)
+    notes = [given.note(1 if annualize else spacing)]
+    given.warn_of_doubt(1 if annualize else spacing, "rate_unit")
+    if len(given.limits) > 1 and is_frame(rate):
         notes.append("The limits put every period's rate at its limit together, which errs on the wide side.")
-    elif isinstance(rate, list | tuple | np.ndarray | pd.Series) and not is_interval(rate):
-        path = future_values(rate, "rate", steps)
-        given = Rate(path[None], (read_unit(rate, path[None]).unit or Unit()).count)
-    else:
-        given = as_rate(rate, "rate", alpha)
-    if annualize and given.periods_per_year not in (None, 1) and np.ptp(given.limits[0]) > 0:
-        notes.append(f"Each rate is for one period, of {given.periods_per_year:g} a year, yet discounts a whole year.")
+    if annualize and given.count not in (None, 1) and np.ptp(given.limits[0]) > 0:
+        notes.append(f"Each rate is one {name_period(given.count)}, yet discounts a whole year.")
     given = given.annual() if annualize else given
-    paths, count = np.broadcast_to(given.limits.reshape(len(given.limits), -1), (3, len(steps))), given.periods_per_year
+    paths, count = np.broadcast_to(given.limits, (3, len(steps))), given.count
     if spacing and count and spacing != count:
         raise ValueError(
             f"The dividends are dated {spacing} a year, and the rate is for one of {count:g} periods a year. Use "
@@ -95,6 +108,17 @@ def present_value(
     if np.isinf(values).any():
         notes.append("The value is unbounded: the rate's interval reaches the growth rate, or -100%.")
     return with_notes(pd.Series(values, INTERVAL), notes)
+
+
+def _read(rate: RateLike | ArrayLike, steps: pd.Index, alpha: float, period: Period | None) -> Rate:
+    table: Any = as_frame(rate) if is_frame(rate) else rate  # type: ignore[arg-type]
+    if is_frame(table) and set(INTERVAL) <= set(table.columns):
+        limits = np.array([future_values(table[column], "rate", steps) for column in INTERVAL])
+    elif (isinstance(table, list | tuple | np.ndarray | pd.Series) and not is_interval(table)) or is_foreign(table):
+        limits = future_values(table, "rate", steps)[None]
+    else:
+        return as_rate(table, "rate", alpha, period, "rate_unit")
+    return rates_from(rate, limits, "rate", alpha, period, "rate_unit")
 
 
 def _value(dividends: np.ndarray, rates: np.ndarray, growth: float | None) -> float:

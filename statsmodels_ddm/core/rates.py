@@ -206,9 +206,24 @@ def read_unit(table: object, rates: np.ndarray) -> Reading:
     return Reading(former=unit(np.array([counts.argmax()]), [0]))
 
 
+def stated_alpha(table: object) -> float | None:
+    """One minus the level at which a table of rates was made, if it tells."""
+    record = getattr(table, "attrs", {}).get("unit")
+    return record.get("alpha") if isinstance(record, dict) else None
+
+
+def is_rounded(rates: np.ndarray) -> bool:
+    """Tell whether rates were typed or rounded, as opposed to computed."""
+    return _rounding(rates) > 0
+
+
 def _rounding(rates: np.ndarray) -> float:
     """Half a unit in the last decimal, if the rates have been rounded, and otherwise zero."""
-    decimals = (count for count in range(_MOST_DECIMALS) if np.array_equal(rates.round(count), rates, equal_nan=True))
+    decimals = (
+        count
+        for count in range(_MOST_DECIMALS)
+        if np.array_equal(rates.round(count), rates.round(_MOST_DECIMALS + 3), equal_nan=True)
+    )
     return 0.5 * 10.0 ** -next(decimals, np.inf)
 
 

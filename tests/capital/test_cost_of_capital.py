@@ -93,8 +93,8 @@ def test_capm_refusals():
         ddm.capm(company, prices(market[:-1]).to_frame("price"))
     with pytest.raises(ValueError, match="returns as fractions"):
         ddm.capm(company, prices(market))
-    with pytest.raises(ValueError, match="12 rows a year"):
-        ddm.capm(company, prices(np.tile(market, 3), "ME").to_frame("price"))
+    with pytest.raises(ValueError, match="as fine as the company's"):
+        ddm.capm(company, prices(market)[::4].to_frame("price"))
     with pytest.warns(ddm.DataWarning, match="a rate a period"):
         ddm.capm(company, market, 0.04)
 

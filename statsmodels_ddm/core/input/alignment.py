@@ -46,7 +46,7 @@ class DatedReturns:
     def __init__(self, returns: pd.Series | pd.DataFrame, name: str) -> None:
         if len(returns) < 2:
             raise ValueError(f"'{name}' has too few rows: {len(returns)}.")
-        days = closing_days(returns.index)
+        self.days = days = closing_days(returns.index)
         self.name, self.step = name, float(np.median(np.diff(days)))
         # A period that the labels skip counts as one whose return is unknown.
         skipped = np.flatnonzero(periods_spanned(relative_steps(returns.index)) > 1) + 1

@@ -24,7 +24,7 @@ _YEAR_NAME = re.compile(r"(f|fiscal[ _]?)?years?|fy|yr", re.IGNORECASE)
 _DATE_NAME = re.compile(
     rf"{_YEAR_NAME.pattern}|.*date|time|period|month|quarter|qtr|y+[mq]+d*|year.?(month|quarter)", re.IGNORECASE
 )
-_DAY, _MONTH_END = pd.Timedelta(days=1), pd.offsets.MonthEnd(0)
+_DAY = pd.Timedelta(days=1)
 
 
 def name_label(label: object) -> str:
@@ -132,9 +132,17 @@ def weekdays_after(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarra
     return np.busday_count(*((days + _DAY).to_numpy().astype("datetime64[D]") for days in (dates, ends)))
 
 
+def _days_left(days: np.ndarray) -> np.ndarray:
+    return (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1 - days
+
+
+def _weekdays_left(days: np.ndarray) -> np.ndarray:
+    return np.busday_count(days + 1, days + _days_left(days) + 1)
+
+
 def closes_month(dates: pd.DatetimeIndex) -> np.ndarray:
     """Tell which dates may be a month's last trading day. Good Friday, Memorial Day or New Year's Eve may follow."""
-    return weekdays_after(dates, dates + _MONTH_END) <= 1
+    return _weekdays_left(dates.tz_localize(None).to_numpy().astype("datetime64[D]")) <= 1
 
 
 def closing_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -145,10 +153,12 @@ def closing_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """
     if days_apart(dates) < MONTHLY_DAYS:
         return dates
-    count = infer_periods_per_year(dates)
-    if count and 12 % count == 0 and (dates.day == 1).all():
+    days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    if (days == months).all() and (count := infer_periods_per_year(dates)) and 12 % count == 0:
         return dates + pd.offsets.MonthEnd(12 // count)
-    return dates.where(~closes_month(dates), dates + _MONTH_END)
+    left = np.where(_weekdays_left(days) <= 1, _days_left(days), np.timedelta64(0, "D"))
+    return dates + left if left.any() else dates
 
 
 def _days_between(index: pd.DatetimeIndex) -> np.ndarray:
