@@ -3,6 +3,8 @@
 A point has shape (N, N + 2 + K). Row j holds regime j's transition probabilities, its first-period
 probability, its variance and its K coefficients. Leading axes, if any, run over starts. The
 accessors return views, so they can be assigned to.
+
+In the search, a chain that follows Q covariates has N × Q more columns: its logits.
 """
 
 import numpy as np
@@ -12,6 +14,9 @@ ESTIMATED, ERGODIC, GIVEN = range(3)
 
 #: EM keeps probabilities at or above this, so that it cannot underflow and can leave the boundary again.
 SMALLEST_PROBABILITY = 1e-12
+
+#: No logit counts as further than this below the largest of its row, so that no move becomes impossible by underflow.
+LOWEST_LOGIT = -100.0
 
 
 def transition(point: np.ndarray) -> np.ndarray:
@@ -29,14 +34,22 @@ def variances(point: np.ndarray) -> np.ndarray:
     return point[..., point.shape[-2] + 1]
 
 
-def coefficients(point: np.ndarray) -> np.ndarray:
+def coefficients(point: np.ndarray, k_tvtp: int = 0) -> np.ndarray:
     """Each regime's coefficients, in rows."""
-    return point[..., point.shape[-2] + 2 :]
+    n, width = point.shape[-2:]
+    return point[..., n + 2 : width - n * k_tvtp]
 
 
-def relabel(points: np.ndarray, order: np.ndarray) -> np.ndarray:
+def logits(point: np.ndarray, k_tvtp: int) -> np.ndarray:
+    """Shape (..., N, N, Q): the logits of each move. Only their differences within a row matter."""
+    n, width = point.shape[-2:]
+    return point[..., width - n * k_tvtp :].reshape(*point.shape[:-1], n, k_tvtp)
+
+
+def relabel(points: np.ndarray, order: np.ndarray, k_tvtp: int = 0) -> np.ndarray:
     """Renumber the regimes of S points, so that regime j of point s is its former ``order[s, j]``."""
     which = np.arange(len(points))[:, None]
     points = points[which, order]
-    transition(points)[:] = points[which, :, order].swapaxes(1, 2)
+    for moves in (transition(points), logits(points, k_tvtp)):
+        moves[:] = moves[which, :, order].swapaxes(1, 2)
     return points

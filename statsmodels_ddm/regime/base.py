@@ -48,7 +48,9 @@ class RegimeModel(RateModel, MarkovRegression):
 
     def __init__(self, equation: Equation, options: dict[str, Any]) -> None:
         self.history, self.equation, self._options = equation.history, equation, options
-        self.regression = SwitchingRegression(equation, specification(equation, options))
+        self.regression = SwitchingRegression(
+            equation, specification(equation, options), np.empty((self.history.nobs, 0))
+        )
         self.layout, self.payout_weight = self.regression.layout, equation.payout_weight
         inherited.initialise(self, self.regression)
 
@@ -114,7 +116,9 @@ class RegimeModel(RateModel, MarkovRegression):
     def _derivatives(self, params: ArrayLike, transformed: bool) -> tuple[np.ndarray, np.ndarray]:
         layout = self.layout
         evaluation = self._evaluate(params, transformed)
-        scores, hessian = evaluation.derivatives(layout.directions, layout.spec.initial == pt.ERGODIC)
+        scores, hessian = evaluation.derivatives(
+            layout.directions, layout.logit_directions, layout.spec.initial == pt.ERGODIC
+        )
         scores = scores[self.regression.series.observed]
         if transformed:
             return scores, hessian

@@ -1,7 +1,7 @@
 """Covariances at a maximum that may lie on the boundary.
 
-A probability of 0 or 1, or a variance at its floor, is held where it is. The rest are treated as
-the parameters of that smaller model, where the maximum is interior.
+A probability of 0 or 1, a logit on its way to infinity, or a variance at its floor, is held where it is. The rest are
+treated as the parameters of that smaller model, where the maximum is interior.
 """
 
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ..markov import logit
 from ..markov import point as pt
 from ..markov.diagnostics import unseen_regimes
 from .layout import RegimeLayout
@@ -20,6 +21,16 @@ COV_TYPES = ("approx", "opg", "robust", "none")
 
 # An eigenvalue of the information, scaled to a unit diagonal, below which the likelihood counts as flat.
 _FLAT = 1e-8
+# Logits with less information than this, in standard units, give probabilities that are all 0 or 1 to four digits.
+_SATURATED = 1e-4
+# A parameter belongs to some directions if they hold more than this share of its squared loadings.
+_LEAST_LOADING = 1e-6
+
+
+def _moved_by(directions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The parameters that the `chosen` columns of `directions` move."""
+    loadings = directions**2
+    return loadings[:, chosen].sum(axis=1) > _LEAST_LOADING * loadings.sum(axis=1)
 
 
 class Information:
@@ -44,7 +55,7 @@ class Information:
         self._held = np.zeros(len(unit), dtype=bool)
         free = []
         shares = [*pt.transition(point), pt.initial(point)]
-        for row, where in enumerate(layout.distributions):
+        for row, where in layout.distributions.items():
             inside = where[shares[row] > 0]
             self.boundary[where[:-1]] = (shares[row][:-1] == 0) | (len(inside) == 1)
             if row == len(point) or self.unseen[row]:
@@ -52,6 +63,8 @@ class Information:
                 self._held[where[:-1]] = True
             else:
                 free += [unit[place] - (unit[inside[-1]] if inside[-1] >= 0 else 0) for place in inside[:-1]]
+        if layout.spec.k_tvtp:
+            free += self._free_logits(evaluation, layout, problem)
         variances = pt.variances(layout.positions)
         self.boundary[variances] = pt.variances(point) <= floor * (1 + 1e-9)
         free += [unit[place] * problem.scale**2 for place in np.unique(variances) if not self.boundary[place]]
@@ -59,8 +72,22 @@ class Information:
         slopes[pt.coefficients(layout.positions)] = problem.inverse @ problem.basis
         self.free = np.column_stack([*free, slopes])
         self.scores, self.hessian = evaluation.derivatives(
-            layout.directions @ self.free, layout.spec.initial == pt.ERGODIC
+            layout.directions @ self.free, layout.logit_directions @ self.free, layout.spec.initial == pt.ERGODIC
         )
+
+    def _free_logits(self, evaluation: Evaluation, layout: RegimeLayout, problem: Problem) -> list[np.ndarray]:
+        """The directions in which logits change some probability. Marks those on their way to infinity."""
+        visits = np.vstack([np.zeros(len(evaluation.point)), evaluation.smoothed[:-1]])
+        to_params, free = np.kron(np.eye(len(evaluation.point) - 1), problem.logit_inverse), []
+        for where, block in zip(
+            layout.logit_positions, logit.information(evaluation.transitions, visits, problem.z), strict=True
+        ):
+            values, vectors = np.linalg.eigh(block)
+            directions = np.zeros((len(layout.names), where.size))
+            directions[where.ravel()] = to_params @ vectors
+            self.boundary |= _moved_by(directions, values < _SATURATED)
+            free += list(directions.T[values >= _SATURATED])
+        return free
 
     def _invert(self, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Invert where there is curvature. Also returns the parameters that move where there is none."""
@@ -68,8 +95,7 @@ class Information:
         values, vectors = np.linalg.eigh(information / np.outer(size, size))
         curved = values > _FLAT
         vectors = vectors / size[:, None]
-        loadings = (self.free @ vectors) ** 2
-        flat = loadings[:, ~curved].sum(axis=1) > 1e-6 * loadings.sum(axis=1)
+        flat = _moved_by(self.free @ vectors, ~curved)
         return vectors[:, curved] / values[curved] @ vectors[:, curved].T, flat
 
     @cached_property

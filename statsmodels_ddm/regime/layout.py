@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..core.storage import Stored
-from ..markov import chain
+from ..markov import chain, logit
 from ..markov import point as pt
 from .problem import RegimeSpec
 
@@ -23,6 +23,9 @@ class RegimeLayout(Stored):
         Shaped like a point: where each entry stands in the vector, or -1 if it follows from the others.
     directions : ndarray
         Shape (N, W, len(names)): the derivative of a point in each parameter.
+    logit_positions, logit_directions : ndarray
+        The same for the logits, which stand in place of the transition probabilities if Q > 0. Shapes (N, N - 1, Q) and
+        (N, N, Q, len(names)).
     """
 
     def __init__(self, spec: RegimeSpec, coefficient_names: list[str]) -> None:
@@ -33,7 +36,9 @@ class RegimeLayout(Stored):
         def by_regime(name: str, switches: bool) -> list[str]:
             return [f"{name}[{j}]" for j in range(n)] if switches else [name]
 
-        names, pt.transition(self.positions)[:, :-1] = chain.transition_parameters(n)
+        names, self.logit_positions = logit.parameters(n, spec.k_tvtp)
+        if not spec.k_tvtp:
+            names, pt.transition(self.positions)[:, :-1] = chain.transition_parameters(n)
         first = len(names)
         pt.coefficients(self.positions)[:] = first + spec.coefficient_map()
         for name, switches in zip(coefficient_names, spec.switching, strict=True):
@@ -51,15 +56,22 @@ class RegimeLayout(Stored):
         self.directions = (self.positions[..., None] == np.arange(len(names))).astype(float)
         self.directions[:, n - 1] = -self.directions[:, : n - 1].sum(axis=1)
         self.directions[n - 1, n] = -self.directions[: n - 1, n].sum(axis=0)
+        self.logit_directions = np.zeros((n, n, spec.k_tvtp, len(names)))
+        self.logit_directions[:, :-1] = self.logit_positions[..., None] == np.arange(len(names))
 
     def _state(self) -> dict[str, Any]:
         return {"spec": self.spec, "coefficient_names": self.coefficient_names}
 
     @property
-    def distributions(self) -> list[np.ndarray]:
-        """The positions of each set of probabilities that sums to 1, the last of the set being -1."""
-        first = [pt.initial(self.positions)] if self.spec.initial == pt.ESTIMATED else []
-        return [*pt.transition(self.positions), *first]
+    def distributions(self) -> dict[int, np.ndarray]:
+        """The positions of each set of probabilities that sums to 1, the last of the set being -1.
+
+        The key is the regime moved from, or N for the first period's.
+        """
+        rows = {} if self.spec.k_tvtp else dict(enumerate(pt.transition(self.positions)))
+        if self.spec.initial == pt.ESTIMATED:
+            rows[self.spec.k_regimes] = pt.initial(self.positions)
+        return rows
 
     def rate_gradients(self, covariates: np.ndarray) -> np.ndarray:
         """Shape (rows, N, parameters): the weights that make each regime's rate at each row of covariates."""
@@ -73,8 +85,11 @@ class RegimeLayout(Stored):
             raise ValueError(f"Give one finite number for each of {self.names}, not {params}.")
         return params
 
-    def to_point(self, params: np.ndarray) -> np.ndarray:
-        """Unpack a vector, refusing values that no model has."""
+    def to_point(self, params: np.ndarray, first_move: np.ndarray | None = None) -> np.ndarray:
+        """Unpack a vector, refusing values that no model has.
+
+        Logits give no transition matrix without covariates, so the point then has `first_move`, or equal chances.
+        """
         point = self.directions @ self.check(params)
         n = len(point)
         point[:, n - 1] += 1
@@ -85,6 +100,8 @@ class RegimeLayout(Stored):
         if pt.variances(point).min() <= 0:
             raise ValueError("sigma2 must be positive.")
         probabilities[probabilities < _ROUNDING] = 0.0
+        if self.spec.k_tvtp:
+            pt.transition(point)[:] = 1 / n if first_move is None else first_move
         if self.spec.initial == pt.GIVEN:
             pt.initial(point)[:] = self.spec.given
         elif self.spec.initial == pt.ERGODIC:
@@ -93,16 +110,22 @@ class RegimeLayout(Stored):
                 raise ValueError("This chain has many ergodic distributions. Give the first period's as initial=.")
         return point
 
+    def to_start(self, params: np.ndarray) -> np.ndarray:
+        """`to_point` followed by any logits, as the search holds them."""
+        logits = logit.with_last(params[self.logit_positions])
+        return np.hstack([self.to_point(params), logits.reshape(len(logits), -1)])
+
     def to_params(self, point: np.ndarray) -> np.ndarray:
-        """Pack a point."""
+        """Invert `to_start`."""
         params, held = np.empty(len(self.names)), self.positions >= 0
-        params[self.positions[held]] = point[held]
+        params[self.positions[held]] = point[:, : held.shape[1]][held]
+        params[self.logit_positions] = logit.against_last(pt.logits(point, self.spec.k_tvtp))
         return params
 
     def constrain(self, free: np.ndarray) -> np.ndarray:
         """Statsmodels' transform: logits against the last regime, and squared standard deviations."""
         params = self.check(free).copy()
-        for where in self.distributions:
+        for where in self.distributions.values():
             params[where[:-1]] = softmax(np.append(params[where[:-1]], 0.0))[:-1]
         params[np.unique(pt.variances(self.positions))] **= 2
         return params
@@ -111,7 +134,7 @@ class RegimeLayout(Stored):
         """The Jacobian of `constrain`, and its second derivatives summed with the weights `score`."""
         free, params = self.check(free), self.constrain(free)
         jacobian, curvature = np.eye(len(free)), np.zeros((len(free), len(free)))
-        for where in self.distributions:
+        for where in self.distributions.values():
             block, shares = np.ix_(where[:-1], where[:-1]), params[where[:-1]]
             jacobian[block] = np.diag(shares) - np.outer(shares, shares)
             gradient = jacobian[block] @ score[where[:-1]]
@@ -124,7 +147,7 @@ class RegimeLayout(Stored):
         """Invert `constrain`. A probability of 0 gets a finite logit, which comes back as 0 to rounding."""
         self.to_point(params)
         free = self.check(params).copy()
-        for where in self.distributions:
+        for where in self.distributions.values():
             shares = free[where[:-1]]
             logs = np.log(np.maximum(np.append(shares, 1 - shares.sum()), _ROUNDING / 100))
             free[where[:-1]] = logs[:-1] - logs[-1]

@@ -13,31 +13,40 @@ from ..markov.chain import PROBABILITIES, Probabilities
 
 
 class Series(NamedTuple):
-    """A regression on every period from the first usable one to the last. Others hold zeros."""
+    """A regression on every period from the first usable one to the last. Others hold zeros.
+
+    `tvtp`, shape (T, Q), has the covariates of the move into each period. Q is zero for a constant chain.
+    """
 
     y: np.ndarray
     x: np.ndarray
     observed: np.ndarray
+    tvtp: np.ndarray
 
     @classmethod
-    def spaced(cls, y: np.ndarray, x: np.ndarray, periods: np.ndarray) -> "Series":
-        """Spread usable rows out by their period numbers, so that the chain keeps moving through a gap."""
-        return cls(*(spaced(values, periods) for values in (y, x, np.ones(len(y), dtype=bool))))
+    def spaced(cls, y: np.ndarray, x: np.ndarray, tvtp: np.ndarray, periods: np.ndarray) -> "Series":
+        """Spread usable rows out by their period numbers. The chain moves through a gap, at its mean covariates."""
+        y, x, observed, z = (spaced(values, periods) for values in (y, x, np.ones(len(y), dtype=bool), tvtp))
+        return cls(y, x, observed, np.where(observed[:, None], z, tvtp.mean(axis=0)))
 
 
 class Evaluation:
-    """Filter a `series` at a `point`. Arrays have one row for each period of the series, gaps included."""
+    """Filter a `series` at a `point`. Arrays have one row for each period of the series, gaps included.
 
-    def __init__(self, series: Series, point: np.ndarray) -> None:
+    `transitions` is the point's transition matrix, or one for each period if they are given.
+    """
+
+    def __init__(self, series: Series, point: np.ndarray, transitions: np.ndarray | None = None) -> None:
         from ..markov.compiled.recursions import hamilton_filter
 
         self.series, self.point = series, point
+        self.transitions = pt.transition(point).copy() if transitions is None else np.ascontiguousarray(transitions)
         variances = pt.variances(point)
         self.resid = series.y[:, None] - series.x @ pt.coefficients(point).T
         self.log_density = -0.5 * (self.resid**2 / variances + np.log(2 * np.pi * variances))
         self.log_density[~series.observed] = 0.0
         with np.errstate(divide="ignore"):
-            self._logs = np.log(pt.transition(point).copy()), np.log(pt.initial(point).copy())
+            self._logs = np.log(self.transitions), np.log(pt.initial(point).copy())
         self._predicted, self._filtered, self.llf_obs = hamilton_filter(self.log_density, *self._logs)
 
     @cached_property
@@ -76,7 +85,7 @@ class Evaluation:
 
     def filtered_moves(self, updated: bool) -> np.ndarray:
         """As `smoothed_moves`, but knowing only the first period, or if `updated` the second too."""
-        logs = self._filtered[:-1, :, None] + self._logs[0]
+        logs = self._filtered[:-1, :, None] + (self._logs[0][1:] if self.transitions.ndim == 3 else self._logs[0])
         if updated:
             logs += (self.log_density - self.llf_obs[:, None])[1:, None, :]
         return np.exp(logs)
@@ -89,17 +98,40 @@ class Evaluation:
         viterbi(self.log_density, *self._logs, path)
         return path
 
-    def derivatives(self, directions: np.ndarray, ergodic: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Each period's score, shape (T, M), and the Hessian, along `directions` of shape (N, W, M)."""
+    def _chain_derivatives(self, directions: np.ndarray, logit_directions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """What `differentiate` takes of the chain, and two derivatives of the first period's transition matrix."""
+        n, _, size = directions.shape
+        if self.transitions.ndim == 2:
+            moves = directions[:, :n].copy()
+            return self.transitions[None], moves[None], moves, np.zeros((n, n, size * size))
+        scores = np.einsum("ta,ijam->tijm", self.series.tvtp, logit_directions, order="C")
+        moves = scores - np.einsum("tij,tijm->tim", self.transitions, scores)[:, :, None]
+        first, squares = (
+            self.transitions[0][..., None],
+            np.einsum("ijp,ijq->ijpq", moves[0], moves[0]).reshape(n, n, -1),
+        )
+        bends = first * (squares - (first * squares).sum(axis=1, keepdims=True))
+        return self.transitions, moves, first * moves[0], bends
+
+    def derivatives(
+        self, directions: np.ndarray, logit_directions: np.ndarray, ergodic: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each period's score, shape (T, M), and the Hessian, along M directions.
+
+        These move the point by `directions`, shape (N, W, M), and any logits by `logit_directions`, (N, N, Q, M).
+        """
         from ..markov.compiled.recursions import differentiate
 
         (periods, n), size = self.resid.shape, directions.shape[2]
         directions, curvature = directions.copy(), np.zeros((n, size, size))
+        transitions, moves, first_moves, first_bends = self._chain_derivatives(directions, logit_directions)
         if ergodic:
-            directions[:, n], curvature[:] = chain.ergodic_derivatives(pt.transition(self.point), directions[:, :n])
+            directions[:, n], curvature[:] = chain.ergodic_derivatives(transitions[0], first_moves)
+            curvature += chain.ergodic_gradient(transitions[0], first_bends).reshape(curvature.shape)
         # The cap binds only for a regime that cannot occur and would explain the period far better.
         ratio = np.exp(np.minimum(self.log_density - self.llf_obs[:, None], 200.0))
         scores, second = np.zeros((periods, size)), np.zeros((size, size))
         data = self.series.x, self.resid, self.series.observed.astype(float)
-        differentiate(*data, ratio, self.filtered, self.point, directions, curvature, scores, second)
+        parameters = self.point, directions, transitions, moves
+        differentiate(*data, ratio, self.filtered, *parameters, curvature, scores, second)
         return np.diff(scores, axis=0, prepend=0.0), second - np.outer(scores[-1], scores[-1])

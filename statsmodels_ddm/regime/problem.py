@@ -1,6 +1,7 @@
 """A switching regression in standard units, ready for EM."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -53,6 +54,15 @@ class RegimeSpec(Stored):
         return np.cumsum(widths) - widths + np.outer(np.arange(self.k_regimes), self.switching)
 
 
+def _orthonormal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Columns of mean square 1 that span `z`, and the matrix that takes their coefficients to those of `z`."""
+    if not z.size:
+        return z, np.eye(0)
+    q, r = np.linalg.qr(z)
+    scales = np.sign(np.diag(r)) * np.sqrt(len(z))
+    return np.ascontiguousarray(q * scales), np.linalg.inv(r) * scales
+
+
 @dataclass(frozen=True)
 class Problem:
     """The regression after its one-regime fit is taken out and its regressors are made orthonormal.
@@ -70,6 +80,8 @@ class Problem:
     inverse: np.ndarray  #: and back
     basis: np.ndarray  #: (N, K, M) orthonormal directions in which coefficients may move
     anchor: np.ndarray  #: (N, K) coefficients that meet every restriction
+    z: np.ndarray  #: (T, Q) covariates of the transitions, orthonormal too
+    logit_inverse: np.ndarray  #: takes logits from standard units to the data's
     labelled: bool  #: whether renumbering the regimes changes the model
     floor: float = _LEAST_VARIANCE
 
@@ -107,6 +119,7 @@ class Problem:
             shortfall = restriction[1] - restriction[0] @ distinct
             anchor = basis @ frame[:, :count] @ np.linalg.solve(upper[:count].T, shortfall)
             basis = basis @ frame[:, count:]
+        z, logit_inverse = _orthonormal(series.tvtp)
         return cls(
             spec,
             resid / scale,
@@ -118,6 +131,8 @@ class Problem:
             inverse,
             np.ascontiguousarray(basis.reshape(*where.shape, basis.shape[1])),
             anchor.reshape(where.shape),
+            z,
+            logit_inverse,
             restriction is not None or (spec.initial == pt.GIVEN and bool(np.ptp(spec.given))),
         )
 
@@ -127,20 +142,41 @@ class Problem:
 
     def with_common_variance(self) -> "Problem":
         """The same problem with one variance for all regimes."""
-        return replace(self, spec=replace(self.spec, switching_variance=False))
+        return replace(self, spec=replace(self.spec, switching_variance=False, by_variance=False))
+
+    def with_constant_chain(self) -> "Problem":
+        """The same problem with transition probabilities that follow no covariates."""
+        return replace(self, spec=replace(self.spec, k_tvtp=0), z=self.z[:, :0], logit_inverse=np.eye(0))
+
+    def coefficients(self, points: np.ndarray) -> np.ndarray:
+        """A view of the coefficients."""
+        return pt.coefficients(points, self.spec.k_tvtp)
+
+    def logits(self, points: np.ndarray) -> np.ndarray:
+        """A view of the logits."""
+        return pt.logits(points, self.spec.k_tvtp)
+
+    def with_logits(self, points: np.ndarray) -> np.ndarray:
+        """Add to points of a constant chain, in standard units, the logits that come nearest to that chain."""
+        if not self.spec.k_tvtp:
+            return points
+        logits = np.log(np.maximum(pt.transition(points), pt.SMALLEST_PROBABILITY))[..., None] * self.z.mean(axis=0)
+        return np.concatenate([points, logits.reshape(*points.shape[:-1], -1)], axis=-1)
 
     def standardise(self, points: np.ndarray) -> np.ndarray:
         """Points in the data's units, in standard ones."""
         points = points.copy()
-        pt.coefficients(points)[:] = (pt.coefficients(points) - self.pooled) @ self.rotation.T
+        self.coefficients(points)[:] = (self.coefficients(points) - self.pooled) @ self.rotation.T
         pt.variances(points)[:] /= self.scale**2
+        self.logits(points)[:] = self.logits(points) @ np.linalg.inv(self.logit_inverse).T
         return points
 
     def restore(self, points: np.ndarray) -> np.ndarray:
         """Points in standard units, in the data's."""
         points = points.copy()
-        pt.coefficients(points)[:] = pt.coefficients(points) @ self.inverse.T + self.pooled
+        self.coefficients(points)[:] = self.coefficients(points) @ self.inverse.T + self.pooled
         pt.variances(points)[:] *= self.scale**2
+        self.logits(points)[:] = self.logits(points) @ self.logit_inverse.T
         return points
 
     def restore_llf(self, llf: float) -> float:
@@ -148,21 +184,27 @@ class Problem:
         return float(llf - self.observed.sum() * np.log(self.scale))
 
     def order(self, points: np.ndarray) -> np.ndarray:
-        """Shape (S, N): each point's regimes from the highest rate to the lowest. Ties stay as they are."""
-        rates = pt.coefficients(points) @ (self.spec.ranking @ self.inverse)
+        """Shape (S, N): each point's regimes in the order of `RegimeSpec`. Ties to rounding stay as they are."""
+        if self.spec.by_variance:
+            return self.spec.order(self.coefficients(points), pt.variances(points))
+        rates = self.coefficients(points) @ (self.spec.ranking @ self.inverse)
         size = np.linalg.norm(self.spec.ranking @ self.inverse)
         return np.argsort(-np.round(rates / size, 9), axis=1, kind="stable")
 
     def in_order(self, points: np.ndarray) -> np.ndarray:
-        """Shape (S,): whether each point's regimes run from the highest rate to the lowest."""
+        """Shape (S,): whether each point's regimes are in that order."""
         return np.all(self.order(points) == np.arange(self.spec.k_regimes), axis=1)
+
+    def renumbered(self, points: np.ndarray) -> np.ndarray:
+        """The points with their regimes renumbered in that order."""
+        return pt.relabel(points, self.order(points), self.spec.k_tvtp)
 
     def admit(self, points: np.ndarray) -> np.ndarray:
         """Move points, in place, to the nearest that the model allows."""
         basis = self.basis.reshape(self.anchor.size, -1)
         if basis.shape[1] < basis.shape[0]:
-            offsets = (pt.coefficients(points) - self.anchor).reshape(len(points), -1)
-            pt.coefficients(points)[:] = self.anchor + (offsets @ basis @ basis.T).reshape(-1, *self.anchor.shape)
+            offsets = (self.coefficients(points) - self.anchor).reshape(len(points), -1)
+            self.coefficients(points)[:] = self.anchor + (offsets @ basis @ basis.T).reshape(-1, *self.anchor.shape)
         if self.spec.initial == pt.GIVEN:
             pt.initial(points)[:] = self.spec.given
         np.maximum(pt.variances(points), self.floor, out=pt.variances(points))
@@ -170,13 +212,15 @@ class Problem:
 
     def climb(self, points: np.ndarray, steps: int, tolerance: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Take up to `steps` EM steps from each of S points. Returns the new points and their llf."""
-        from ..markov.compiled.em import WIDTH, climb
+        from ..markov.compiled import em, logit_em
+        from ..markov.compiled.lanes import WIDTH
 
+        climb = partial(logit_em.climb, self.z) if self.spec.k_tvtp else em.climb
         count = len(points)
         columns = np.empty((points[0].size, -(-count // WIDTH) * WIDTH))
         columns[:, :count] = points.reshape(count, -1).T
         columns[:, count:] = columns[:, :1]
         llf = np.empty((1, columns.shape[1]))
-        data = self.y, self.x, self.observed, self.basis
+        data = (self.y, self.x, self.observed), self.basis
         climb(*data, self.spec.initial, self.spec.switching_variance, self.floor, columns, llf, steps, tolerance)
         return columns.T[:count].reshape(points.shape), np.where(llf[0, :count] < np.inf, llf[0, :count], -np.inf)

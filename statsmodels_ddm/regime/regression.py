@@ -11,12 +11,16 @@ from ..core.forecast import generator
 from ..core.hypotheses import Restriction
 from ..core.input.checks import check_count
 from ..core.types import Seed
+from ..markov import logit
 from ..markov import point as pt
 from .covariance import CovType, Information
 from .layout import RegimeLayout
 from .likelihood import Evaluation, Series
 from .problem import Problem, RegimeSpec
 from .search import MAXITER, MOST_STARTS, search
+
+# Logits only approach a probability of zero. One below this, on average, is a move that the search has ruled out.
+_NEVER = 1e-8
 
 
 class SwitchingRegression:
@@ -28,10 +32,10 @@ class SwitchingRegression:
     layout : RegimeLayout
         What switches, and where each parameter stands.
     series : Series
-        The two sides of the equation in every period, gaps included.
+        The two sides of the equation, and `tvtp`, the covariates of the transitions, in every period, gaps included.
     """
 
-    def __init__(self, equation: Equation, spec: RegimeSpec) -> None:
+    def __init__(self, equation: Equation, spec: RegimeSpec, tvtp: np.ndarray) -> None:
         history = equation.history
         self.equation, self.layout = equation, RegimeLayout(spec, equation.names)
         if history.nobs <= len(self.layout.names):
@@ -41,7 +45,7 @@ class SwitchingRegression:
             )
         if equation.fits_exactly:
             raise ValueError(f"One regime fits '{history.name}' exactly, so there are no regimes to estimate.")
-        self.series = Series.spaced(equation.y, equation.x, history.periods)
+        self.series = Series.spaced(equation.y, equation.x, tvtp, history.periods)
 
     @cached_property
     def _free_problem(self) -> Problem:
@@ -56,7 +60,10 @@ class SwitchingRegression:
 
     def evaluate(self, params: np.ndarray) -> Evaluation:
         """Run the filter."""
-        return Evaluation(self.series, self.layout.to_point(params))
+        if not self.layout.spec.k_tvtp:
+            return Evaluation(self.series, self.layout.to_point(params))
+        transitions = logit.transitions(params[self.layout.logit_positions], self.series.tvtp)
+        return Evaluation(self.series, self.layout.to_point(params, transitions[0]), transitions)
 
     def plain_start(self) -> np.ndarray:
         """The parameters of persistent regimes, spread about the one-regime fit."""
@@ -65,7 +72,9 @@ class SwitchingRegression:
         point = np.full((n, n + 2 + k), 1 / n)
         pt.transition(point)[:] = 0.7 * np.eye(n) + 0.3 / n
         pt.coefficients(point)[:] = np.outer((n - 1) / 2 - np.arange(n), problem.x.mean(axis=0))
-        return self.layout.to_params(problem.restore(problem.admit(point[None]))[0])
+        if self.layout.spec.by_variance:
+            pt.variances(point)[:] = 2.0 ** (np.arange(n) - (n - 1) / 2)
+        return self.layout.to_params(problem.restore(problem.admit(problem.with_logits(point[None])))[0])
 
     def search(
         self,
@@ -82,7 +91,7 @@ class SwitchingRegression:
             check_count("search_reps", starts, least=0, most=MOST_STARTS)
         if starts == 0 and guess is None:
             guess = self.plain_start()
-        point = None if guess is None else self.layout.to_point(guess)
+        point = None if guess is None else self.layout.to_start(guess)
         best = search(self.problem(restriction), generator(rng), starts, point, maxiter, floor)
         names = "converged", "iterations", "starts", "starts_at_best", "ordered"
         record = {name: getattr(best, name) for name in names}
@@ -119,6 +128,26 @@ class Estimate:
     def llf(self) -> float:
         """The log likelihood of the prices, or of the growth of book value."""
         return float(self.evaluation.llf_obs.sum()) + self.regression.equation.log_jacobian
+
+    @cached_property
+    def transition(self) -> np.ndarray:
+        """The transition matrix; or, if it follows covariates, `logit.long_run_transition` over the sample's."""
+        transitions = self.evaluation.transitions
+        if transitions.ndim == 2:
+            return transitions
+        average = logit.long_run_transition(transitions)
+        average[average < _NEVER] = 0.0
+        return average / average.sum(axis=1, keepdims=True)
+
+    @property
+    def transition_gradient(self) -> np.ndarray:
+        """Shape (N, N, parameters): the derivatives of `transition`."""
+        layout = self.regression.layout
+        gradient = layout.directions[:, : layout.spec.k_regimes].copy()
+        if layout.spec.k_tvtp:
+            where = layout.logit_positions
+            gradient[..., where] = logit.long_run_derivatives(self.params[where], self.regression.series.tvtp)
+        return gradient
 
     @property
     def k_params(self) -> int:

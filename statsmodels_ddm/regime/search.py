@@ -22,6 +22,8 @@ MOST_STARTS = 1_000_000
 # Each round of the race: one in so many starts takes part, and for how many EM steps.
 _ROUNDS = ((1, 6), (3, 12), (8, 24), (24, 48))
 _FINALISTS = 16
+# How far the starts' logits lie from those of a constant chain, in standard units.
+_LOGIT_SPREADS = (0.0, 1.0, 4.0)
 _LEAP_STEPS = 5
 _LEAPS = np.r_[0.0, 2.5 ** np.arange(-1, 9)][:, None, None]
 
@@ -43,7 +45,7 @@ class Optimum:
     floor : float
         The least variance allowed.
     ordered : bool
-        False if a restriction or a given ρ left no maximum with the regimes in order of rate.
+        False if a restriction or a given ρ left no maximum with the regimes in their order.
     """
 
     point: np.ndarray
@@ -59,7 +61,7 @@ class Optimum:
 def default_starts(problem: Problem) -> int:
     """More regimes, and more that switches, make more maxima."""
     spec, n = problem.spec, problem.spec.k_regimes
-    return max(64 * n * (n - 1) * (int(spec.switching.sum()) + spec.switching_variance), 1)
+    return max(64 * n * (n - 1) * (int(spec.switching.sum()) + spec.switching_variance + spec.k_tvtp), 1)
 
 
 def draw_starts(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -88,6 +90,10 @@ def draw_starts(problem: Problem, count: int, rng: np.random.Generator) -> np.nd
     through = (moment / gram if k == 1 else np.linalg.solve(gram, moment))[..., 0]
     central = rng.standard_normal((count, n, k)) * (0.5 / np.sqrt(k))
     pt.coefficients(points)[:] = np.where(rng.random((count, n, 1)) < 0.7, through, central)
+    points = problem.with_logits(points)
+    if problem.spec.k_tvtp:
+        sizes = rng.choice(_LOGIT_SPREADS, (count, n, 1, 1))
+        problem.logits(points)[:] += sizes * rng.standard_normal(problem.logits(points).shape)
     return points
 
 
@@ -100,7 +106,7 @@ def _advance(problem: Problem, points: np.ndarray, steps: int, tolerance: float)
         points, llf = problem.climb(points, steps, tolerance)
         rank = np.argsort(-llf, kind="stable")
     else:
-        points, llf = problem.climb(problem.admit(pt.relabel(points, problem.order(points))), steps, tolerance)
+        points, llf = problem.climb(problem.admit(problem.renumbered(points)), steps, tolerance)
         rank = np.lexsort((-llf, ~problem.in_order(points)))
     return points[rank], llf[rank]
 
@@ -123,6 +129,7 @@ def _leaps(problem: Problem, before: np.ndarray, after: np.ndarray) -> np.ndarra
     points[..., : n + 2] = after[:, : n + 2] * np.exp(np.clip(_LEAPS * growth, -30, 5))
     moved = np.repeat(after[None], 2 + n, axis=0)
     pt.transition(moved)[:2] += np.array([1e-2, 1e-4])[:, None, None]
+    problem.logits(moved)[:2] *= np.array([0.5, 0.9])[:, None, None, None]
     pt.initial(moved)[2:] = np.eye(n)
     points = np.concatenate([points, moved])
     pt.initial(points)[:] /= pt.initial(points).sum(axis=1, keepdims=True)
@@ -184,9 +191,20 @@ def search(
         The most EM steps for the winner.
     floor : float, optional
         The least variance. By default see `VARIANCE_FLOOR`.
+
+    Notes
+    -----
+    A model with switching variances, or with covariates of its transitions, also starts from the fit without them, and
+    so never ends below it.
     """
     guesses = [] if guess is None else [guess]
-    if floor is None and problem.spec.switching_variance:
+    if problem.spec.k_tvtp:
+        plainer = problem.with_constant_chain()
+        constant = search(plainer, rng, floor=floor)
+        floor = constant.floor
+        if starts != 0:
+            guesses.append(problem.restore(problem.with_logits(plainer.standardise(constant.point))))
+    elif floor is None and problem.spec.switching_variance:
         common = search(problem.with_common_variance(), rng)
         floor = VARIANCE_FLOOR * pt.variances(common.point)[0]
         if starts != 0:
@@ -218,7 +236,7 @@ def search(
 
     points = _snap(problem, point)[None]
     if not problem.labelled:
-        points = pt.relabel(points, problem.order(points))
+        points = problem.renumbered(points)
     return Optimum(
         problem.restore(points)[0],
         problem.restore_llf(value),

@@ -7,22 +7,29 @@ operation to whatever vector registers the machine has.
 
 import math
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.typeconv import Conversion
+from numba.core.typing import Context, Signature
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from ...core.jit import inner, require_compiler
+from ...core.jit import Floats, inner, require_compiler
 
 require_compiler("The search for regimes")
 
 # numba's stubs count the typing context among an intrinsic's arguments.
 intrinsic: Any = extending.intrinsic
+
+#: A set of lanes, and a matrix of them. Both exist only in compiled code, so Python has no class for them.
+Lanes: TypeAlias = Any
+Matrix: TypeAlias = Any
 
 WIDTH = 16
 _CACHE_LINE = 64
@@ -34,7 +41,7 @@ class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
-    def can_convert_from(self, typing_context: Any, other: Any) -> Any:
+    def can_convert_from(self, typing_context: Context, other: types.Type) -> Conversion | None:
         return Conversion.safe if other == types.float64 else None
 
 
@@ -43,21 +50,25 @@ _LANES = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         super().__init__(manager, kind, _FLOATS)
 
 
 @lower_cast(types.Float, _LanesType)
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+def _broadcast(
+    context: BaseContext, builder: ir.IRBuilder, source: types.Type, target: types.Type, value: ir.Value
+) -> ir.Value:
     first = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _operation(emit: Callable[..., Any], returns: Any = _LANES) -> Any:
+def _operation(emit: Callable[..., Any], returns: types.Type = _LANES) -> Any:
     """Make an intrinsic of ``emit(builder, *vectors)``. A float argument goes to every lane."""
 
-    def typer(typing_context: Any, *arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def typer(typing_context: Context, *arguments: types.Type) -> Any:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+        ) -> ir.Value:
             pairs = zip(cgutils.unpack_tuple(builder, values[0]), arguments, strict=True)
             return emit(builder, *(context.cast(builder, value, kind, _LANES) for value, kind in pairs))
 
@@ -66,11 +77,13 @@ def _operation(emit: Callable[..., Any], returns: Any = _LANES) -> Any:
     return intrinsic(typer)
 
 
-def _overload_arithmetic(instruction: str, *operators: Any) -> None:
-    def typing(context: Any) -> Any:
+def _overload_arithmetic(instruction: str, *operators: Callable[..., object]) -> None:
+    def typing(context: Context) -> Any:
         return lambda a, b: _LANES(_LANES, _LANES) if _LANES in (a, b) else None
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return getattr(builder, instruction)(*values, flags=("contract",))
 
     for function in operators:
@@ -84,24 +97,24 @@ _overload_arithmetic("fmul", operator.mul, operator.imul)
 _overload_arithmetic("fdiv", operator.truediv, operator.itruediv)
 
 
-def _emit_any_less(builder: Any, a: Any, b: Any) -> Any:
+def _emit_any_less(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     mask = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
-def _emit_log(builder: Any, a: Any) -> Any:
+def _emit_log(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     signature = ir.FunctionType(_FLOATS, [_FLOATS])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.log.v{WIDTH}f64")
     return builder.call(function, [a])
 
 
-def _emit_exp(builder: Any, x: Any) -> Any:
+def _emit_exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """Write exp(x) as 2**n exp(r) with |r| <= log(2)/2, where Taylor's series gives 14 digits."""
 
-    def multiply_add(a: Any, b: Any, c: Any) -> Any:
+    def multiply_add(a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
         return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
 
-    def constant(value: float) -> Any:
+    def constant(value: float) -> ir.Value:
         return _FLOATS([value] * WIDTH)
 
     # Adding 1.5 * 2**52 rounds to a whole number and leaves it, with the exponent's bias, in the low bits.
@@ -128,7 +141,7 @@ log = _operation(_emit_log)
 exp = _operation(_emit_exp)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     pointer = cgutils.get_item_pointer(context, builder, kind, array, values[1:3])
@@ -136,20 +149,26 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @intrinsic
-def load(typing_context: Any, matrix: Any, row: Any, column: Any) -> Any:
+def load(typing_context: Context, matrix: types.Array, row: types.Integer, column: types.Integer) -> Any:
     """Read ``matrix[row, column:column + WIDTH]`` of a C-ordered matrix."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, values), align=8)
 
     return _LANES(matrix, types.intp, types.intp), generate
 
 
 @intrinsic
-def store(typing_context: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
+def store(
+    typing_context: Context, matrix: types.Array, row: types.Integer, column: types.Integer, value: types.Type
+) -> Any:
     """Write ``matrix[row, column:column + WIDTH]`` of a C-ordered matrix."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         builder.store(values[3], _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
@@ -157,11 +176,13 @@ def store(typing_context: Any, matrix: Any, row: Any, column: Any, value: Any) -
 
 
 @intrinsic
-def _as_lanes(typing_context: Any, buffer: Any, rows: Any, columns: Any) -> Any:
+def _as_lanes(typing_context: Context, buffer: types.Array, rows: types.Integer, columns: types.Integer) -> Any:
     """View `buffer`, from its first cache line on, as a matrix of lanes."""
     kind = types.Array(_LANES, 2, "C", aligned=False)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         source = context.make_array(buffer)(context, builder, values[0])
         address = builder.ptrtoint(source.data, cgutils.intp_t)
         address = builder.add(address, address.type(_CACHE_LINE - 1))
@@ -182,6 +203,44 @@ def _as_lanes(typing_context: Any, buffer: Any, rows: Any, columns: Any) -> Any:
 
 
 @inner
-def empty(rows: int, columns: int) -> Any:
+def empty(rows: int, columns: int) -> Matrix:
     """An uninitialised matrix whose every element is a set of lanes."""
     return _as_lanes(np.empty(rows * columns * WIDTH + _CACHE_LINE // 8), rows, columns)
+
+
+@inner
+def load_block(matrix: Matrix, columns: Floats, first: int) -> None:
+    """Fill `matrix` from `WIDTH` of the `columns`, each of which is one lane's matrix, flattened."""
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = load(columns, i * matrix.shape[1] + j, first)
+
+
+@inner
+def store_block(matrix: Matrix, columns: Floats, first: int) -> None:
+    """Invert `load_block`."""
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            store(columns, i * matrix.shape[1] + j, first, matrix[i, j])
+
+
+@inner
+def clear(matrix: Matrix) -> None:
+    """Fill with zeros."""
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = spread(0.0)
+
+
+@inner
+def solve(system: Matrix, size: int) -> None:
+    """Solve in place, the right side being column `size`. Our matrices need no pivoting."""
+    for a in range(size):
+        inverse = 1.0 / system[a, a]
+        for b in range(a, size + 1):
+            system[a, b] *= inverse
+        for row in range(size):
+            if row != a:
+                factor = system[row, a]
+                for b in range(a, size + 1):
+                    system[row, b] -= factor * system[a, b]

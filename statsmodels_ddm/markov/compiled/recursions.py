@@ -1,7 +1,8 @@
 """Filter, smoother, most likely path and derivatives at one set of parameters.
 
 These work in logs, so they are exact for any parameters a user may pass, zeros included. `log_density`
-has shape (T, N) throughout, and is zero in a period that was not observed.
+has shape (T, N) throughout, and is zero in a period that was not observed. `log_transition` has shape (N, N), or
+(T, N, N) with the move into each period.
 """
 
 import math
@@ -25,6 +26,13 @@ def log_sum(terms: Floats) -> float:
     return largest + math.log(total)
 
 
+@inner
+def _move(log_transition: Floats, t: int, i: int, j: int) -> float:
+    if log_transition.ndim == 2:
+        return log_transition[i, j]
+    return log_transition[t, i, j]
+
+
 @kernel
 def hamilton_filter(log_density: Floats, log_transition: Floats, log_initial: Floats) -> tuple[Floats, Floats, Floats]:
     """eq41: the logs of z(t|t-1), of z(t|t) and of each period's likelihood."""
@@ -37,7 +45,7 @@ def hamilton_filter(log_density: Floats, log_transition: Floats, log_initial: Fl
                 predicted[t, j] = log_initial[j]
             else:
                 for i in range(n):
-                    terms[i] = filtered[t - 1, i] + log_transition[i, j]
+                    terms[i] = filtered[t - 1, i] + _move(log_transition, t, i, j)
                 predicted[t, j] = log_sum(terms)
         for j in range(n):
             terms[j] = predicted[t, j] + log_density[t, j]
@@ -55,7 +63,7 @@ def kim_smoother(log_transition: Floats, predicted: Floats, filtered: Floats, sm
         for i in range(n):
             smoothed[t, i] = 0.0
             for j in range(n):
-                route = filtered[t, i] + log_transition[i, j]
+                route = filtered[t, i] + _move(log_transition, t + 1, i, j)
                 share = math.exp(route - predicted[t + 1, j]) if route > -math.inf else 0.0
                 joint[t, i, j] = share * smoothed[t + 1, j]
                 smoothed[t, i] += joint[t, i, j]
@@ -70,12 +78,12 @@ def viterbi(log_density: Floats, log_transition: Floats, log_initial: Floats, pa
         for j in range(n):
             top = log_initial[j] if t == 0 else -math.inf
             for i in range(n if t else 0):
-                top = max(top, best[t - 1, i] + log_transition[i, j])
+                top = max(top, best[t - 1, i] + _move(log_transition, t, i, j))
             best[t, j] = top + log_density[t, j]
     for t in range(periods - 1, -1, -1):
         top = -math.inf
         for i in range(n):
-            value = best[t, i] + (log_transition[i, path[t + 1]] if t < periods - 1 else 0.0)
+            value = best[t, i] + (_move(log_transition, t + 1, i, path[t + 1]) if t < periods - 1 else 0.0)
             if value > top:
                 top, path[t] = value, i
 
@@ -89,6 +97,8 @@ def differentiate(
     filtered: Floats,
     point: Floats,
     directions: Floats,
+    transitions: Floats,
+    moves: Floats,
     curvature: Floats,
     scores: Floats,
     hessian: Floats,
@@ -103,6 +113,9 @@ def differentiate(
         Shape (T, N): each density over the period's likelihood, and z(t|t).
     point, directions : ndarray
         Shapes (N, W) and (N, W, M): the parameters, and their derivatives along M directions.
+    transitions, moves : ndarray
+        Shapes (1, N, N) and (1, N, N, M): the transition matrix and its derivatives. For a multinomial logit there are
+        T of each, and `moves` are the derivatives of the logs.
     curvature : ndarray
         Shape (N, M, M): second derivatives of the first period's probabilities. Overwritten.
     scores, hessian : ndarray
@@ -112,7 +125,7 @@ def differentiate(
     (periods, n), m = resid.shape, directions.shape[2]
     first, second = np.empty((n, m)), curvature
     first_before, second_before = np.empty((n, m)), np.empty((n, m, m))
-    mean, slope = np.empty(m), np.empty(m)
+    mean, slope, shift, logistic = np.empty(m), np.empty(m), np.empty(m), len(transitions) > 1
     for t in range(periods):
         for j in range(n):
             predicted = point[j, n] if t == 0 else 0.0
@@ -121,13 +134,21 @@ def differentiate(
                 for q in range(m if t else 0):
                     second[j, p, q] = 0.0
             for i in range(n if t else 0):
-                chance = point[i, j]
+                row = t if logistic else 0
+                chance = transitions[row, i, j]
                 predicted += filtered[t - 1, i] * chance
                 for p in range(m):
-                    move, before = directions[i, j, p], first_before[i, p]
+                    shift[p] = moves[row, i, j, p] * (chance if logistic else 1.0)
+                for other in range(n if logistic else 0):
+                    share = filtered[t - 1, i] * chance * ((1.0 if other == j else 0.0) - transitions[t, i, other])
+                    for p in range(m):
+                        for q in range(m):
+                            second[j, p, q] += share * moves[t, i, other, p] * moves[t, i, other, q]
+                for p in range(m):
+                    move, before = shift[p], first_before[i, p]
                     first[j, p] += before * chance + filtered[t - 1, i] * move
                     for q in range(m):
-                        cross = before * directions[i, j, q] + move * first_before[i, q]
+                        cross = before * shift[q] + move * first_before[i, q]
                         second[j, p, q] += second_before[i, p, q] * chance + cross
             precision = observed[t] / point[j, n + 1]
             by_level = resid[t, j] * precision

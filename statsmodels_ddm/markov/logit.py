@@ -1,0 +1,81 @@
+"""Transition probabilities that follow covariates, by a multinomial logit (Filardo, 1994).
+
+Logits have shape (..., N, N - 1, Q): the regime moved from, the regime moved to, and the covariate. They are against
+the last regime, as in statsmodels. Row t of the covariates `z`, shape (T, Q), drives the move into period t.
+"""
+
+import numpy as np
+
+from .point import LOWEST_LOGIT
+
+# Squarings of a transition matrix: enough to reach the long run of any chain that moves at all in double precision.
+_SQUARINGS = 64
+_COMPLEX_STEP = 1e-30
+
+
+def parameters(n: int, k_tvtp: int) -> tuple[list[str], np.ndarray]:
+    """The names of the logits in statsmodels' order, and the place of each among them."""
+    names = [f"p[{i}->{j}].tvtp{a}" for j in range(n - 1) for a in range(k_tvtp) for i in range(n)]
+    return names, np.arange(len(names)).reshape(n - 1, k_tvtp, n).transpose(2, 0, 1)
+
+
+def with_last(logits: np.ndarray) -> np.ndarray:
+    """Shape (..., N, N, Q): add the last regime's logits, which are zero."""
+    return np.concatenate([logits, np.zeros((*logits.shape[:-2], 1, logits.shape[-1]))], axis=-2)
+
+
+def against_last(logits: np.ndarray) -> np.ndarray:
+    """Invert `with_last`, for logits against anything."""
+    return logits[..., :-1, :] - logits[..., -1:, :]
+
+
+def transitions(logits: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Shape (..., T, N, N): each period's transition matrix, with rows the regime moved from."""
+    scores = np.moveaxis(with_last(logits) @ z.T, -1, -3)
+    scores = scores - scores.real.max(axis=-1, keepdims=True)
+    odds = np.exp(np.where(scores.real > LOWEST_LOGIT, scores, LOWEST_LOGIT))
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def relabel(logits: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Renumber the regimes, so that regime j is the former ``order[..., j]``."""
+    rows = np.take_along_axis(with_last(logits), order[..., :, None, None], axis=-3)
+    return against_last(np.take_along_axis(rows, order[..., None, :, None], axis=-2))
+
+
+def long_run_transition(by_period: np.ndarray) -> np.ndarray:
+    """Shape (..., N, N): the share of all moves out of each regime that go to each, if the periods repeat for ever.
+
+    This constant chain has the same ergodic probabilities and the same mean durations as the one that varies. The
+    chain at the mean covariates has neither.
+    """
+    steps = np.moveaxis(by_period, -3, 0)
+    cycle, flows = np.eye(steps.shape[-1]), np.zeros_like(steps[0])
+    for step in steps:
+        cycle = cycle @ step
+    for _ in range(_SQUARINGS):
+        cycle = cycle @ cycle
+        cycle /= cycle.sum(axis=-1, keepdims=True)
+    shares = cycle.mean(axis=-2)
+    for step in steps:
+        moves = shares[..., None] * step
+        flows, shares = flows + moves, moves.sum(axis=-2)
+    return flows / flows.sum(axis=-1, keepdims=True)
+
+
+def long_run_derivatives(logits: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Shape (N, N, N, N - 1, Q): the derivatives of `long_run_transition` in each logit, by complex steps."""
+    steps = np.eye(logits.size).reshape(-1, *logits.shape) * (1j * _COMPLEX_STEP)
+    slopes = long_run_transition(transitions(logits + steps, z)).imag / _COMPLEX_STEP
+    return np.moveaxis(slopes, 0, -1).reshape(*slopes.shape[1:], *logits.shape)
+
+
+def information(by_period: np.ndarray, visits: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Shape (N, (N - 1) Q, (N - 1) Q): what moves out of each regime would tell of its logits, if they were seen.
+
+    `visits`, shape (T, N), has the probability that the move into each period starts from each regime.
+    """
+    chances = by_period[..., :-1]
+    variances = chances[..., None] * (np.eye(chances.shape[-1]) - chances[..., None, :])
+    blocks = np.einsum("tijk,ta,tb->ijakb", visits[..., None, None] * variances, z, z)
+    return blocks.reshape(len(blocks), blocks[0, ..., 0, 0].size, -1)
