@@ -1,12 +1,12 @@
 """A private company's price-to-book ratio from listed peers."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..core.findings import DataWarning, Finding, warn_of
 from ..core.input.checks import check_probability
-from ..core.tables import INTERVAL
+from ..core.tables import INTERVAL, NotedSeries
 from .peer_table import Peers
 from .private.company import Books, read_company
 from .private.comparison import compare
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class PeerRatio(pd.Series):
+class PeerRatio(NotedSeries):
     """The `estimate`, `lower` and `upper` that `ratio_from_peers` returns. It prints how they were reached."""
 
     @property
@@ -29,14 +29,8 @@ class PeerRatio(pd.Series):
         """Plot the company among its peers, on `ax` if it is given."""
         return plot_peers(self.attrs, ax)
 
-    def round(self, *args: Any, **kwargs: Any) -> Self:
-        """Round the three figures, and keep the rest."""
-        rounded = type(self)(super().round(*args, **kwargs))
-        rounded.attrs = self.attrs
-        return rounded
-
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n\n{comparison_text(self.attrs)}"
+        return f"{pd.Series.__repr__(self)}\n\n{comparison_text(self.attrs)}"
 
 
 def ratio_from_peers(company: Books, peers: Peers, *, industry: str | None = None, alpha: float = 0.05) -> PeerRatio:

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ...core.contracts import CompanyModel, Fit, company_model
-from ...core.input.dates import is_dated, name_label, name_labels
-from ...core.types import Frame, PathLike
-from ..peer_table import firm_names, flat_table, standard_columns
+from ...core.findings import Finding
+from ...core.input.columns import find
+from ...core.input.dates import as_dates, is_dated, name_label, name_labels
+from ...core.input.order import backward_labels
+from ...data import names
+from ...data.sources import Source
+from ..peer_columns import firm_names, flat_table, standard_columns
 from .accounts import Accounts, by_year, in_years
+from .diagnostics import without_mixed_flows
 
-Books: TypeAlias = Frame | PathLike | pd.Series | Fit | CompanyModel
+Books: TypeAlias = Source | Fit | CompanyModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +27,10 @@ class Company:
 
     rows: pd.DataFrame
     time: np.ndarray
+    accounts: Accounts
     name: str | None
     notes: list[str]
+    findings: list[Finding]
 
     @property
     def date(self) -> pd.Timestamp | None:
@@ -42,11 +48,6 @@ class Company:
         """The last industry that the rows state."""
         return next(reversed(self.rows["industry"].dropna().tolist()), None) if "industry" in self.rows else None
 
-    @cached_property
-    def accounts(self) -> Accounts:
-        """The last years' accounts."""
-        return by_year(self.rows, np.zeros(len(self.rows), dtype=int), self.time)
-
     @property
     def why_no_ratio(self) -> str | None:
         """The reason why no price-to-book ratio can value the company, if there is one."""
@@ -63,11 +64,8 @@ def read_company(company: Books, periods_per_year: float | None = None) -> Compa
     """Read one company's `book`, and its `dividend` and `earnings` if it has them. No price is read."""
     if (model := company_model(company)) is not None:
         company, periods_per_year = _books_of(model), model.periods_per_year
-    elif isinstance(company, pd.Series):
-        company = company.to_frame("book") if is_dated(company.index) else pd.DataFrame([company.to_dict()])
-    elif isinstance(company, Mapping) and all(np.ndim(each) == 0 for each in company.values()):
-        company = pd.DataFrame([company])
-    frame = flat_table(company, "company")
+    table = _as_table(company)
+    frame = flat_table(table, "company")
     firms = pd.Series(firm_names(frame), dtype=object).dropna().unique()
     if len(firms) > 1:
         raise ValueError(f"The company's table holds {len(firms)} firms: {name_labels(firms)}. Keep the rows of one.")
@@ -87,10 +85,29 @@ def read_company(company: Books, periods_per_year: float | None = None) -> Compa
         notes.append(f"The company is valued at its last book value, which is not in its last {len(rows) - stop} rows.")
     rows = rows.iloc[:stop]
     if rows["date"].notna().any():
-        return Company(rows, in_years(rows["date"]), name, notes)
-    if len(rows) > 1 and periods_per_year is None:
-        notes.append("The company's rows have no dates. They are taken to be years, oldest first.")
-    return Company(rows, np.arange(len(rows)) / (periods_per_year or 1), name, notes)
+        time = in_years(rows["date"])
+    else:
+        time = np.arange(len(rows)) / (periods_per_year or 1)
+        if len(rows) > 1 and periods_per_year is None:
+            notes.append("The company's rows have no dates. They are taken to be years, oldest first.")
+        if isinstance(table, pd.DataFrame):
+            notes += [finding.message for finding in backward_labels(table.index, "book")]
+    accounts = by_year(rows, np.zeros(len(rows), dtype=int), time)
+    accounts, findings = without_mixed_flows(accounts, np.array(["the company"]))
+    unusable = [flow for flow in ("dividend", "earnings") if np.isnan(getattr(accounts, flow)).all()]
+    return Company(rows.drop(columns=unusable, errors="ignore"), time, accounts, name, notes, findings)
+
+
+def _as_table(company: Books) -> Source:
+    """Make a table of a series of book values, or of one row's figures by name. Labels that are years date the rows."""
+    if isinstance(company, pd.Series):
+        by_name = company.index.inferred_type == "string" and not is_dated(as_dates(company.index))
+        company = company.to_frame().T.infer_objects() if by_name else company.to_frame("book")
+    elif isinstance(company, Mapping) and all(np.ndim(each) == 0 for each in company.values()):
+        company = pd.DataFrame([company])
+    if isinstance(company, pd.DataFrame) and company.index.names == [None] and is_dated(company.index.rename("date")):
+        return company if find(company.columns, names.DATE) else company.rename_axis("date")
+    return company  # type: ignore[return-value]
 
 
 def _books_of(model: CompanyModel) -> pd.DataFrame:

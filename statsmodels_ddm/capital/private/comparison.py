@@ -29,10 +29,9 @@ def compare(company: Company, peers: Peers, industry: str | None, alpha: float) 
     """What the peers say of the company's ratio, and how that was reached, in builtins."""
     chosen = select_peers(company, read_peers(peers, until=company.date), industry)
     table = chosen.table
-    accounts, findings = diagnostics.without_mixed_flows(company.accounts, np.array(["the company"]))
-    of_company, of_peers = Known.of(accounts), Known.of(chosen.accounts)
+    of_company, of_peers = Known.of(company.accounts), Known.of(chosen.accounts)
     known = of_company.shared_with(of_peers)
-    own, theirs, usual = measure(accounts, known), measure(chosen.accounts, known), usual_ratios(known)
+    own, theirs, usual = measure(company.accounts, known), measure(chosen.accounts, known), usual_ratios(known)
 
     lacking, typical = np.isnan(theirs.terms), np.nanmedian(theirs.terms, axis=0)
     terms, own_terms = np.where(lacking, typical, theirs.terms), own.terms[0]
@@ -50,10 +49,11 @@ def compare(company: Company, peers: Peers, industry: str | None, alpha: float) 
 
     point = np.append(1.0, differences)
     variance = (fit.scale * scatter(own_terms, known)) ** 2 + point @ fit.cov @ point
-    evidence = Evidence.about(point @ fit.params, np.sqrt(variance + _INDUSTRY_DRIFT**2 * fit.weights @ table["age"]))
+    variance += _INDUSTRY_DRIFT**2 * fit.weights @ table["age"]
+    evidence = Evidence.about(np.exp(point @ fit.params), np.sqrt(variance))
     figures = {name: (own.figures[name][0], theirs.figures[name]) for name in own.figures}
     steepest = np.maximum(np.abs(usual.slopes), np.abs(fit.params[1 : len(known.terms) + 1]))
-    findings += chosen.findings + diagnostics.unlike_peers(own_terms, terms, steepest, known, figures)
+    findings = company.findings + chosen.findings + diagnostics.unlike_peers(own_terms, terms, steepest, known, figures)
     adjusted = log_ratios + (differences - design) @ fit.params[1:]
     median = float(table["price_to_book"].median())
     shifts = {"Weighting": fit.params[0] - np.log(median)}

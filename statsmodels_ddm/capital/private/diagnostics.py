@@ -1,6 +1,8 @@
-"""What a reader should know before relying on a ratio from peers."""
+"""What a reader should know before relying on a ratio from peers or marks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +16,8 @@ from .terms import TERMS, Known
 SERIOUS = ("units_mixed", "book_not_positive")
 #: The median ratio of any real group of firms lies between these. Outside them, price and book differ in unit.
 PLAUSIBLE_RATIOS = (0.1, 40.0)
-#: One firm's ratio lies between these, unless its book value is almost nil.
-PLAUSIBLE_MARKS = (0.05, 100.0)
+# One firm's value lies between these multiples of its book value, unless that is almost nil.
+_PLAUSIBLE_MARKS = (0.05, 100.0)
 # A firm's largest dividend, and its largest earnings, lie between these multiples of its largest book value.
 _PLAUSIBLE_FLOWS = {"dividend": (2e-4, 5.0), "earnings": (2e-3, 10.0)}
 # A peer's price is stale if it is older than this many years: more than the lag of any fiscal year.
@@ -23,7 +25,9 @@ _STALE_YEARS = 0.95
 # A company is unlike its peers if going beyond their range changes its ratio by more than this factor.
 _FAR_FACTOR = 1.5
 _FEW_PEERS = 3
-ONE_UNIT = "Give all of a firm's figures per share, or all as totals, in one currency unit."
+# A mark older than this many years says less than eight peers do.
+_OLD_MARK_YEARS = 3.5
+_ONE_UNIT = "Give all of a firm's figures per share, or all as totals, in one currency unit."
 
 
 def without_mixed_flows(accounts: Accounts, names: np.ndarray) -> tuple[Accounts, list[Finding]]:
@@ -31,12 +35,13 @@ def without_mixed_flows(accounts: Accounts, names: np.ndarray) -> tuple[Accounts
     findings = []
     for name, (least, most) in _PLAUSIBLE_FLOWS.items():
         flow = getattr(accounts, name)
-        size = np.fmax.reduce(np.abs(flow), axis=1) / np.fmax.reduce(np.abs(accounts.book), axis=1)
+        largest_book = np.fmax.reduce(np.abs(accounts.book), axis=1)
+        size = np.fmax.reduce(np.abs(flow), axis=1) / np.where(largest_book > 0, largest_book, np.nan)
         if (mixed := (size > most) | ((size > 0) & (size < least))).any():
             accounts = replace(accounts, **{name: np.where(mixed[:, None], np.nan, flow)})
             message = (
                 f"For {name_labels(names[mixed])}, '{name}' is {size[mixed][0]:.3g} times book value, so a total seems "
-                f"to be mixed with a figure per share. It is not used. {ONE_UNIT}"
+                f"to be mixed with a figure per share. It is not used. {_ONE_UNIT}"
             )
             findings.append(Finding("units_doubtful", message))
     return accounts, findings
@@ -48,14 +53,14 @@ def mixed_ratios(median: float, wild: pd.Series) -> list[Finding]:
     if not PLAUSIBLE_RATIOS[0] <= median <= PLAUSIBLE_RATIOS[1]:
         message = (
             f"The peers' median price is {median:.3g} times their book value, so totals seem to be mixed with figures "
-            f"per share. Do not use this ratio. {ONE_UNIT}"
+            f"per share. Do not use this ratio. {_ONE_UNIT}"
         )
         findings.append(Finding("units_mixed", message))
     if len(wild):
         listed = name_labels([f"{firm} ({ratio:.3g})" for firm, ratio in wild.items()])
         message = (
             f"Left out, with a price-to-book ratio far from any usual one: {listed}. Either the book value is almost "
-            f"nil, or a total is mixed with a figure per share. {ONE_UNIT}"
+            f"nil, or a total is mixed with a figure per share. {_ONE_UNIT}"
         )
         findings.append(Finding("units_doubtful", message))
     return findings
@@ -103,3 +108,21 @@ def unlike_peers(
         "are priced, not on these peers. Add peers that are more like it."
     )
     return [Finding("unlike_peers", message)]
+
+
+def doubtful_mark(last: Mapping[str, Any], largest_book: float) -> list[Finding]:
+    """Findings of the `last` mark: that it cannot be in the unit of book value, or that it is old."""
+    findings, ratio = [], last["price_to_book"] or last["carried"]
+    if ratio < _PLAUSIBLE_MARKS[0] or last["value"] > _PLAUSIBLE_MARKS[1] * largest_book:
+        message = (
+            f"The valuation of {last['date']} is {ratio:.3g} times book value, so a total seems to be mixed with a "
+            "figure per share. Give marks= in the unit of the book values."
+        )
+        findings.append(Finding("units_mixed", message))
+    if last["age"] > _OLD_MARK_YEARS:
+        message = (
+            f"The last valuation, of {last['date']}, is {last['age']:.1f} years old, and says little about today's "
+            "value. A newer one in marks= would narrow the range."
+        )
+        findings.append(Finding("old_mark", message))
+    return findings

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _WIDTH = 78
 _MOST_LISTED = 20
 _MOST_LABELLED = 15
+# An axis that spans more than this factor has two ticks to a decade, not six.
+_MANY_TICKS = 40
 # The figures that a firm may be shown with, in the order of how much they tell: the heading, and the axis label.
 _FIGURES = {
     "return_on_equity": ("Earnings", "Earnings a year, as a share of book value"),
@@ -57,7 +59,7 @@ def comparison_text(comparison: Mapping[str, Any]) -> str:
     sentences = [
         f"The company's ratio{when} is {ratio['estimate']:.2f}. The middle half of its range is "
         f"{ratio['lower_quartile']:.2f} to {ratio['upper_quartile']:.2f}, and {100 * (1 - comparison['alpha']):g}% of "
-        f"it is {ratio['lower']:.2f} to {ratio['upper']:.2f}. The peers are listed: no discount for illiquidity is taken.",
+        f"it is {ratio['lower']:.2f} to {ratio['upper']:.2f}. No discount for illiquidity is taken.",
         *(f"[{finding['code']}] {finding['message']}" for finding in comparison["findings"]),
         *(f"Note: {note}" for note in comparison["notes"]),
     ]
@@ -100,6 +102,7 @@ def plot_peers(comparison: Mapping[str, Any], ax: "Axes | None" = None) -> "Figu
 def _plain_log_ticks(ax: "Axes") -> None:
     from matplotlib import ticker
 
-    ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if high < _MANY_TICKS * low else (1, 3)))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_locator(ticker.NullLocator())

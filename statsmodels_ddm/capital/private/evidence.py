@@ -1,5 +1,6 @@
 """What one source says of the log ratio, and how sources are joined."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,22 +14,22 @@ TAILS = 8
 
 @dataclass(frozen=True)
 class Evidence:
-    """The log ratio is `centre` plus a Student's t, whose scale is `below` on one side and `above` on the other."""
+    """The log ratio is a Student's t about that of `ratio`, with the scale `below` or `above` on each side."""
 
-    centre: float
+    ratio: float
     below: float
     above: float
 
     @classmethod
-    def about(cls, centre: float, scale: float) -> Self:
+    def about(cls, ratio: float, scale: float) -> Self:
         """Evidence with one scale for both sides."""
-        return cls(float(centre), float(scale), float(scale))
+        return cls(float(ratio), float(scale), float(scale))
 
     @classmethod
     def from_limits(cls, estimate: float, lower: float, upper: float, alpha: float) -> Self:
         """The evidence that has this ratio, and these limits at the level ``1 - alpha``."""
         reach = critical_value(alpha, TAILS)
-        return cls(float(np.log(estimate)), np.log(estimate / lower) / reach, np.log(upper / estimate) / reach)
+        return cls(float(estimate), np.log(estimate / lower) / reach, np.log(upper / estimate) / reach)
 
     @property
     def scale(self) -> float:
@@ -38,11 +39,11 @@ class Evidence:
     def limits(self, alpha: float) -> tuple[float, float]:
         """The ratios between which the company's lies with probability ``1 - alpha``."""
         reach = critical_value(alpha, TAILS)
-        return float(np.exp(self.centre - reach * self.below)), float(np.exp(self.centre + reach * self.above))
+        return self.ratio * math.exp(-reach * self.below), self.ratio * math.exp(reach * self.above)
 
     def figures(self, alpha: float, times: float = 1.0) -> dict[str, float]:
         """The ratio, its limits and its middle half, each multiplied by `times`."""
-        ratios = (float(np.exp(self.centre)), *self.limits(alpha), *self.limits(0.5))
+        ratios = (self.ratio, *self.limits(alpha), *self.limits(0.5))
         names = ("estimate", "lower", "upper", "lower_quartile", "upper_quartile")
         return {name: ratio * times for name, ratio in zip(names, ratios, strict=True)}
 
@@ -54,4 +55,5 @@ def join(sources: list[Evidence], correlations: np.ndarray) -> tuple[Evidence, n
     scales = np.array([source.scale for source in sources])
     weights = scales**-2 / (scales**-2).sum()
     scale = np.sqrt((weights * scales) @ correlations @ (weights * scales))
-    return Evidence.about(weights @ [source.centre for source in sources], min(scale, scales.min())), weights
+    ratio = np.exp(weights @ np.log([source.ratio for source in sources]))
+    return Evidence.about(ratio, min(scale, scales.min())), weights

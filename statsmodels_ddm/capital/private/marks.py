@@ -8,24 +8,26 @@ import numpy as np
 import pandas as pd
 
 from ...core.findings import Finding
+from ...core.input.alignment import FISCAL_DAYS
 from ...core.input.checks import as_numbers
-from ...core.input.dates import as_dates, is_calendar, name_label, name_labels, period_ends
+from ...core.input.dates import DAYS_PER_YEAR, as_dates, is_dated, name_label, name_labels, period_ends
 from .accounts import in_years
 from .company import Company
 from .evidence import Evidence
+from .terms import Known, measure, scatter
 
 Marks: TypeAlias = pd.Series | Mapping[Hashable, float]
 
 #: The scale of a steady payer's unforeseen change in log value over a year. It grows with the root of time.
-YEARLY_DRIFT = 0.23
+YEARLY_DRIFT = 0.215
 # Value less dividends is carried forward at this compound rate, a listed firm's usual one.
 _USUAL_RETURN = 0.08
 # Value is at first unmoved by a change in book value, and in the end follows it. This is the time constant, in years.
 _FOLLOWS_BOOK_YEARS = 4.0
-# The usual yield's upper end, which keeps dividends in the wrong unit, or one special dividend, from wiping out a mark.
+# Dividends take at most this share of a mark. A company that has paid out more has grown faster than is usual.
 _MOST_PAID = 0.9
-# A mark dated this many years after the last accounts is still theirs: fiscal years end up to a week from the month's end.
-_SAME_DATE_YEARS = 0.02
+# A mark that is dated this near to a row is of that row.
+_SAME_DATE_YEARS = FISCAL_DAYS / DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,33 +64,37 @@ def _times(labels: pd.Index, company: Company) -> np.ndarray:
         if (rows < 0).any():
             raise ValueError(f"marks= is dated {name_labels(labels[rows < 0])}, but the company's rows have no dates.")
         return company.time[rows]
-    dates = as_dates(labels.astype(str) if labels.dtype.kind in "iu" else labels)
-    if not is_calendar(dates) or dates.hasnans:
+    dates = as_dates(labels.rename("date"))
+    if not is_dated(dates) or dates.hasnans:
         raise ValueError(f"marks= needs a date for each valuation, and has {name_labels(labels)}.")
     ends = in_years(period_ends(dates))
-    if isinstance(dates, pd.PeriodIndex):
+    if not isinstance(dates, pd.DatetimeIndex):
+        periods = dates if isinstance(dates, pd.PeriodIndex) else period_ends(dates).to_period("Y")
         # A mark of "2020" belongs to the accounts that close within that year, whatever their day.
         closing = company.time[np.maximum(np.searchsorted(company.time, ends, side="right") - 1, 0)]
-        return np.where((closing >= in_years(dates.start_time)) & (closing <= ends), closing, ends)
+        return np.where((closing >= in_years(periods.start_time)) & (closing <= ends), closing, ends)
     return ends
 
 
-def carry_marks(marks: pd.DataFrame, company: Company, mark_error: float, scatter: float) -> CarriedMarks:
+def carry_marks(marks: pd.DataFrame, company: Company, mark_error: float) -> CarriedMarks:
     """Bring each of `usable_marks` to the valuation date, and join them by generalized least squares.
 
     A mark is carried in two ways: at the usual return less the dividends paid since, and in step with book value. The
     older it is, the more the second counts. Marks share all the drift since the later one, so the last counts most.
     """
     values, times = marks["value"].to_numpy(), marks["time"].to_numpy().clip(max=company.time[-1])
-    ages, known = company.time[-1] - times, company.rows["book"].notna().to_numpy()
-    books = np.interp(times, company.time[known], company.rows["book"].to_numpy()[known])
-    has_book = (books > 0) & (times >= company.time[known][0] - _SAME_DATE_YEARS)
+    ages, stated = company.time[-1] - times, company.rows["book"].notna().to_numpy()
+    books = np.interp(times, company.time[stated], company.rows["book"].to_numpy()[stated])
+    has_book = (books > 0) & (times >= company.time[stated][0] - _SAME_DATE_YEARS)
     at_return = np.log(values / company.book) + ages * np.log1p(_USUAL_RETURN) + _kept(values, times, company)
     with_book = np.log(values / np.where(has_book, books, company.book))
     share = np.where(has_book, np.exp(-ages / _FOLLOWS_BOOK_YEARS), 1.0)
     carried = share * at_return + (1 - share) * with_book
 
-    drift = (YEARLY_DRIFT * scatter) ** 2 * np.minimum.outer(ages, ages)
+    known = Known.of(company.accounts)
+    drift = (YEARLY_DRIFT * scatter(measure(company.accounts, known).terms[0], known)) ** 2 * np.minimum.outer(
+        ages, ages
+    )
     weights = np.linalg.solve(drift + mark_error**2 * np.eye(len(ages)), np.ones(len(ages)))
     variance = 1 / weights.sum()
     weights *= variance
@@ -104,7 +110,7 @@ def carry_marks(marks: pd.DataFrame, company: Company, mark_error: float, scatte
         for row, label in enumerate(marks.index)
     ]
     return CarriedMarks(
-        Evidence.about(weights @ carried, np.sqrt(variance)), weights @ drift @ weights / variance, rows
+        Evidence.about(np.exp(weights @ carried), np.sqrt(variance)), weights @ drift @ weights / variance, rows
     )
 
 

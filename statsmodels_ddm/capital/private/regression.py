@@ -6,7 +6,7 @@ import numpy as np
 
 from .evidence import TAILS
 
-# Peers are weighted as if their errors were Student's t with so few degrees of freedom that a wild one counts for little.
+# Peers are weighted as under Student's t with these degrees of freedom, so that a wild one counts for little.
 _ROBUST_TAILS = 4
 # The prior on the peers' scatter is worth this many peers: industries and years differ in it by about a fifth.
 _PRIOR_PEERS = 12

@@ -35,19 +35,22 @@ class Term(NamedTuple):
         The prior standard deviation of its slope: about 0.05 in the log ratio for one deviation of the term.
     scatter : float
         What a unit of it adds to the log of the standard deviation of a firm's error.
+    usual : float
+        Its mean among listed firms, which stands in for it in the scatter where it is not known.
     """
 
     adjustment: str
     doubt: float
     scatter: float = 0.0
+    usual: float = 0.0
 
 
 TERMS = {
     "payout": Term("Payout", 0.15),
-    "pays_nothing": Term("Payout", 0.15, 0.28),
-    "growth": Term("Growth", 0.6, 1.0),
-    "fall": Term("Growth", 0.5, 1.3),
-    "unevenness": Term("Growth", 0.35, 0.4),
+    "pays_nothing": Term("Payout", 0.15, 0.28, 0.27),
+    "growth": Term("Growth", 0.6, 1.0, 0.1),
+    "fall": Term("Growth", 0.5, 1.3, 0.05),
+    "unevenness": Term("Growth", 0.35, 0.4, 0.15),
     "earnings": Term("Earnings", 0.1),
     "recent_earnings": Term("Earnings", 0.1),
 }
@@ -125,7 +128,8 @@ def measure(accounts: Accounts, known: Known) -> Measures:
 
 def scatter(terms: np.ndarray, known: Known) -> np.ndarray:
     """Each firm's deviation from what its accounts suggest, relative to that of a payer with steady books."""
-    return np.exp(terms @ np.array([TERMS[name].scatter for name in known.terms]))
+    unknown = sum(term.scatter * term.usual for name, term in TERMS.items() if name not in known.terms)
+    return np.exp(unknown + terms @ np.array([TERMS[name].scatter for name in known.terms]))
 
 
 def _latest(yearly: np.ndarray) -> np.ndarray:
