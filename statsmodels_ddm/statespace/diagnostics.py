@@ -162,15 +162,14 @@ def prior_conflict(name: str, distance: float) -> list[Finding]:
     return [Finding("prior_conflict", message)]
 
 
-def half_life_from_prior(share: float) -> list[Finding]:
-    """The half-life's standard error is `share` of its prior's."""
+def half_life_from_prior(share: float, advice: str) -> list[Finding]:
+    """The half-life's standard error is `share` of its prior's. `advice` says what to do."""
     if not share > _FROM_PRIOR:
         return []
     message = (
         f"The ratio's half-life comes mostly from its prior: its error is {share:.0%} of the prior's, against a "
         f"threshold of {_FROM_PRIOR:.0%}. So do phi0, phi1, sigma2_0 and their intervals. If the ratio reverts "
-        "much faster, the rate's interval is too narrow and its tests reject too often. Quote the intervals of "
-        "fit_bayes(), which allow for a wide range of half-lives."
+        "much faster, the rate's interval is too narrow and its tests reject too often. " + advice
     )
     return [Finding("half_life_from_prior", message)]
 
@@ -209,13 +208,13 @@ def no_marks(specification: Specification) -> list[Finding]:
     return [Finding("no_marks", message)]
 
 
-def intervals_too_narrow(specification: Specification) -> list[Finding]:
+def intervals_too_narrow(specification: Specification, advice: str) -> list[Finding]:
     """What holds of every fit without priors."""
     message = (
         "The paper's model has trouble telling the ratio's shocks from the book equation's. On histories drawn from "
         "the model itself its 95% intervals for the rate, the ratio and the other parameters can hold the truth "
         "far less than 90% of the time, some under two times in three, and its tests can reject too often. "
-        "Do not quote them: quote those of fit_bayes(). " + _way_out(specification)
+        f"Do not quote them. {advice} {_way_out(specification)}"
     )
     return [Finding("intervals_too_narrow", message)]
 

@@ -8,24 +8,21 @@ import pandas as pd
 from statsmodels.tsa.statespace.kalman_filter import FilterResults
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 
-from ..core.diagnostics import data_findings
-from ..core.findings import Finding, NotApplicableError
+from ..core.findings import NotApplicableError
 from ..core.hypotheses import Restriction
-from ..core.results import RateResults, RateResultsWrapper
+from ..core.results import RateResultsWrapper
 from ..core.tables import interval, linear_interval
 from ..core.types import Covariates, Numbers
-from . import diagnostics, restrictions, summary
-from .carrying import AnchoredExtendable
+from . import restrictions
 from .forecast import StateSpaceForecast, extend, forecast
 from .inherited import BookEquationResults
 from .kalman import Moments, Smoother
-from .rates import CompoundRateResults
-from .ratio import RatioResults, ratio_table
+from .mode import ModeResults
 from .residuals import standardized_errors
 from .uncertainty import parameter_variance
 
 
-class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, BookEquationResults):
+class StateSpaceResults(ModeResults, BookEquationResults):
     """The results of `StateSpacePrivateCompany.fit`.
 
     Attributes
@@ -47,8 +44,8 @@ class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, B
 
     _title = "State-Space Private Company Results"
     _kept: ClassVar[tuple[str, ...]] = (
-        *RateResults._kept,
-        *("_cov_root", "_restriction", "_variances", "_last_ratio", "on_boundary", "mle_retvals", "mle_settings"),
+        *ModeResults._kept,
+        *("_variances", "_last_ratio", "mle_settings"),
         *("cov_type", "cov_kwds", "df_model", "nobs_effective", "scale", "param_names", "fixed_params"),
     )
     _renamed_since_1: ClassVar[dict[str, str]] = {"_spread": "_cov_root", "spread": "cov_root"}
@@ -101,68 +98,27 @@ class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, B
         """The log-likelihood."""
         return float(self.filter_results.llf)
 
-    @property
-    def converged(self) -> bool:
-        """Whether the fit ended at a maximum: a Newton step promises under 1e-5, and no direction curves upward."""
-        return self.mle_retvals is not None and self.mle_retvals["converged"]
-
-    @property
-    def bse(self) -> np.ndarray:
-        """The standard errors: zero for what is fixed, and NaN for a variance on the boundary."""
-        return np.where(np.isin(self._names, self.on_boundary), np.nan, np.sqrt(np.diag(self.cov_params_default)))
-
-    def cov_params(self, r_matrix: Any = None, *args: Any, **kwargs: Any) -> Any:
-        """The covariance of the parameters, as in statsmodels. A contrast with a variance on the boundary has NaN."""
-        cov = super().cov_params(r_matrix, *args, **kwargs)
-        touched = r_matrix is not None and np.asarray(r_matrix)[..., np.isin(self._names, self.on_boundary)].any()
-        return cov * np.nan if touched else cov
-
     def _wrapped(self) -> "StateSpaceResultsWrapper":
         return StateSpaceResultsWrapper(self)
 
-    def _data_warnings(self) -> list[Finding]:
-        return super()._data_warnings() + diagnostics.mark_units(self.model.specification)
+    def _one_regime(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.params, self._cov_root
 
-    def _identification_warnings(self) -> list[Finding]:
-        specification, means = self.model.specification, self.model.sample.mean_covariates
-        phi, states = specification.system.split(self.params).phi, self._moments.mean[:, 0]
-        rate_error = float(np.linalg.norm(means @ self._cov_root[: len(means)]))
-        return diagnostics.identification(specification, states, phi, self._long_run(0.05)[0], rate_error)
+    def _rate_error(self) -> float:
+        means = self.model.sample.mean_covariates
+        return float(np.linalg.norm(means @ self._cov_root[: len(means)]))
 
-    def _convergence_warnings(self) -> list[Finding]:
-        return diagnostics.not_converged(self.mle_retvals)
-
-    def _prior_findings(self) -> list[Finding]:
-        specification = self.model.specification
-        if specification.prior is None:
-            return diagnostics.intervals_too_narrow(specification)
-        found, coordinates = diagnostics.period_assumed(specification), specification.coordinates
-        if self.mle_retvals is not None and self._restriction is None:
-            found += diagnostics.prior_conflict(*coordinates.farthest_from_prior(self.params))
-        found += diagnostics.half_life_from_prior(coordinates.half_life_error(self.params, self._cov_root))
-        return found + diagnostics.no_marks(specification)
-
-    def _find(self) -> list[Finding]:
-        specification = self.model.specification
-        found = self._identification_warnings() + self._convergence_warnings() + diagnostics.mark_units(specification)
-        found += diagnostics.implausible_rate(specification, self._long_run(0.05)[0])
-        if 0 in specification.system.mark_rows:
-            found += diagnostics.surprising_marks(specification, standardized_errors(self.filter_results, 1))
-        found += diagnostics.variance_on_boundary(specification, self.on_boundary)
-        return found + self._prior_findings() + data_findings(specification.history, True)
+    def _mark_errors(self) -> np.ndarray:
+        return standardized_errors(self.filter_results, 1)
 
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
-        if self.mle_retvals is None:
-            raise NotApplicableError(
-                "These tests compare two maxima, and the parameters were not fitted here. Use fit()."
-            )
         model = self.model
         return restrictions.four_tests(
             model.specification,
             restriction,
             params=self.params,
             cov_root=self._cov_root,
-            objective=self.mle_retvals["objective"],
+            objective=self._objective(),
             held=self._restriction,
             information=lambda at: model.observed_information_matrix(at, includes_fixed=True) * model.nobs,
             df_resid=self.df_resid,
@@ -198,38 +154,17 @@ class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, B
         system = self.model.specification.system
         return np.zeros((2, system.nobs)) + parameter_variance(system, states, self.params, self._cov_root)
 
-    def price_to_book(
-        self, alpha: float = 0.05, *, filtered: bool = False, parameter_uncertainty: bool = True
-    ) -> pd.DataFrame:
-        """The price-to-book ratio by date, with its band. In the log form the estimate is the median.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the band's level.
-        filtered : bool
-            Use only the books and marks up to each date (eq69), not all of them (eq75). The parameters and the
-            anchor still come from the whole history.
-        parameter_uncertainty : bool
-            Widen the band for the errors of the parameters, by the delta method. False gives eq70 or eq77.
-
-        Returns
-        -------
-        DataFrame
-            `estimate`, `lower` and `upper`. For a non-payer with no anchor, relative to the opening ratio.
-        """
+    def _state_bands(self, alpha: float, filtered: bool, parameter_uncertainty: bool) -> np.ndarray:
         moments = self._moments
         mean, variance = (
             (moments.filtered, moments.filtered_variance) if filtered else (moments.mean[:, 0], moments.cov[:, 0, 0])
         )
         if parameter_uncertainty:
             variance = variance + self._state_variance_from_parameters[int(filtered)]
-        bands = interval(mean, np.sqrt(np.maximum(variance, 0)), alpha)
-        return ratio_table(self.model.specification, bands, self._collapse_note())
+        return interval(mean, np.sqrt(np.maximum(variance, 0)), alpha)
 
-    def _collapse_note(self) -> list[str]:
-        found = diagnostics.collapsed(self.model.specification, self._moments.mean[:, 0], self._long_run(0.05)[0])
-        return [finding.message for finding in found]
+    def _smoothed_states(self) -> np.ndarray:
+        return self._moments.mean[:, 0]
 
     def get_forecast(
         self,
@@ -284,28 +219,8 @@ class StateSpaceResults(RatioResults, AnchoredExtendable, CompoundRateResults, B
         variance = self._moments.cov[-1, 0, 0] + self._state_variance_from_parameters[0, -1]
         return float(self._moments.mean[-1, 0] + np.log(factor)), float(np.sqrt(max(variance, 0)))
 
-    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-        model, (left, right) = self.model, super()._facts()
-        method = {"ml": "ML" if model.prior is None else "posterior mode", "em": "EM", None: "given"}
-        right.append(("Method", method[self.mle_settings["optimizer"]]))
-        if self.mle_retvals is not None:
-            right.append(("Converged", "yes" if self.converged else "no"))
-        return left + summary.facts(model), right
-
-    def _why_no_error(self, position: int) -> str:
-        return "boundary" if self._names[position] in self.on_boundary else "fixed" if self.bse[position] == 0 else ""
-
-    def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
-        arithmetic = self.arithmetic_return(alpha, self._annual_by_default(None))
-        last_state = interval(*self._last_ratio, alpha)
-        return summary.headline_rows(self.model, super()._headline_rows(alpha), arithmetic, last_state)
-
-    def _notes(self) -> list[str]:
-        notes = summary.notes(self.model)
-        notes += self._restriction_notes(self._restriction)
-        if self.mle_retvals is None:
-            notes.append("The parameters were given, not estimated on this history.")
-        return [*notes, summary.LIKELIHOOD_NOTE, *super()._notes()]
+    def _last_state(self, alpha: float) -> np.ndarray:
+        return interval(*self._last_ratio, alpha)
 
 
 class StateSpaceResultsWrapper(RateResultsWrapper, MLEResultsWrapper):
