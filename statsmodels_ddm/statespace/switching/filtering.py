@@ -1,13 +1,17 @@
 """Kim's filter and smoother on a `System`: the likelihood with its exact gradient, the regimes and the ratio."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ...markov import chain
 from ...markov.compiled.recursions import kim_smoother
+from ...markov.rates import mixture_interval
 from ..system import System
+from ..uncertainty import delta_method, room_to_move
 from .layout import SwitchingLayout
 from .recursions import Regimes, kim_filter, smooth_states
 
@@ -35,6 +39,20 @@ class Mixture(NamedTuple):
         """The variance of each row."""
         return (self.weights * (self.variances + (self.means - self.mean[:, None]) ** 2)).sum(axis=1)
 
+    def widened(self, variance: np.ndarray) -> "Mixture":
+        """The mixture after an independent normal error, with this variance in each row."""
+        return self._replace(variances=self.variances + variance[:, None])
+
+    def interval(self, alpha: float) -> np.ndarray:
+        """Shape (rows, 3): the mean and the quantiles that leave out `alpha`."""
+        return mixture_interval(self.weights, self.means, np.sqrt(np.maximum(self.variances, 0)), alpha)
+
+    def normal_scores(self, values: np.ndarray) -> np.ndarray:
+        """The standard normal numbers that have the probabilities below them that `values` have in the mixture."""
+        scores = (values[:, None] - self.means) / np.sqrt(self.variances)
+        below, above = (special.logsumexp(special.log_ndtr(side * scores), 1, self.weights) for side in (1, -1))
+        return np.sign(above - below) * special.ndtri_exp(np.minimum(below, above))
+
 
 def _logs(probabilities: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The logarithms of `probabilities` after each imaginary step. The steps' axis moves from last to first."""
@@ -47,7 +65,7 @@ def _stepped(system: System, layout: SwitchingLayout, params: np.ndarray, direct
     """The filter's inputs after a tiny imaginary step along each column of `directions`."""
     steps, transition = 1j * _COMPLEX_STEP * directions, layout.transition(params)
     moves = layout.moves @ directions
-    shifts = chain.ergodic_derivatives(transition, moves)[0]
+    shifts = chain.ergodic_gradient(transition, moves)
     parts = system.split((params[:, None] + steps)[layout.positions].swapaxes(1, 2))
     rates = system.exog @ parts.rate.swapaxes(0, 1)
     in_levels = system.form == "level"
@@ -71,12 +89,12 @@ def _filter(system: System, regimes: Regimes) -> tuple[np.ndarray, ...]:
     return kim_filter(system.response, system.weight, system.marks, system.mark_variance, regimes)
 
 
-def loglike_and_scores(
+def loglike_and_gradient(
     system: System, layout: SwitchingLayout, params: np.ndarray, directions: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """The log-likelihood, and each row's derivatives along the columns of `directions`: shape (T + 1, directions)."""
-    llf = np.array([_filter(system, regimes)[0] for regimes in _stepped(system, layout, params, directions)])
-    return float(llf[0].real.sum()), llf.imag.T / _COMPLEX_STEP
+    """The log-likelihood, and its derivatives along the columns of `directions`."""
+    llf = np.array([_filter(system, regimes)[0].sum() for regimes in _stepped(system, layout, params, directions)])
+    return float(llf[0].real), llf.imag / _COMPLEX_STEP
 
 
 class Inference:
@@ -87,6 +105,7 @@ class Inference:
     Attributes
     ----------
     transition : ndarray (N, N)
+    llf : float
     llf_obs : ndarray (T,)
         The first also holds any mark of the opening row.
     predicted, filtered : ndarray (T, N)
@@ -100,7 +119,7 @@ class Inference:
         found = (np.ascontiguousarray(each.real) for each in _filter(system, regimes))
         llf, self._log_filtered, self.mean, self.cov, self._ahead = found
         self.transition, self._log_transition = layout.transition(params), regimes.log_transition.real.copy()
-        self.llf_obs = np.r_[llf[0] + llf[1], llf[2:]]
+        self.llf, self.llf_obs = float(llf.sum()), np.r_[llf[0] + llf[1], llf[2:]]
         self._moves = np.exp(self._log_filtered[:-1, :, None] + self._log_transition)
         self.predicted, self.filtered = self._moves.sum(axis=1), np.exp(self._log_filtered[1:])
 
@@ -148,3 +167,19 @@ class Inference:
         gain = np.linalg.pinv(cov[..., :-1, :-1], _SINGULAR, hermitian=True) @ cov[..., :-1, -1:]
         smooth_states(mean, cov, np.ascontiguousarray(gain[..., 0]), onward)
         return Mixture(smoothed, mean[..., 0], np.maximum(cov[..., 0, 0], 0))
+
+
+def parameter_variance(
+    system: System,
+    layout: SwitchingLayout,
+    params: np.ndarray,
+    cov_root: np.ndarray,
+    estimate: Callable[[Inference], np.ndarray],
+) -> np.ndarray:
+    """What the parameters' errors add to the variance of `estimate`, by the delta method."""
+    transition = layout.transition(params)
+    # A probability on the boundary has no error, and so needs no room.
+    least = np.where(transition > 0, transition, 1.0).min(axis=1, keepdims=True) * np.ones(transition.shape)
+    room = layout.join(least, room_to_move(system, params[layout.positions]))
+    variance = delta_method(lambda at: estimate(Inference(system, layout, at)), params, cov_root, room)
+    return variance + np.zeros_like(estimate(Inference(system, layout, params)))

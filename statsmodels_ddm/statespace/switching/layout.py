@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.storage import Stored
+from ...markov import chain
+from ..system import Parameters
 
 # What rounding leaves of a probability of zero.
 _ROUNDING = 1e-14
@@ -28,6 +30,10 @@ class SwitchingLayout(Stored):
     regime_names: list[str]
     switching: np.ndarray
 
+    def with_regimes(self, k_regimes: int) -> "SwitchingLayout":
+        """The same parameters switching between another number of regimes."""
+        return SwitchingLayout(k_regimes, self.regime_names, self.switching)
+
     @property
     def k_moves(self) -> int:
         """The number of free transition probabilities."""
@@ -37,7 +43,7 @@ class SwitchingLayout(Stored):
     def names(self) -> list[str]:
         """The names of all parameters."""
         regimes = range(self.k_regimes)
-        names = [f"p[{i}->{j}]" for j in regimes[:-1] for i in regimes]
+        names = chain.transition_parameters(self.k_regimes)[0]
         for name, switches in zip(self.regime_names, self.switching, strict=True):
             names += [f"{name}[{j}]" for j in regimes] if switches else [name]
         return names
@@ -49,15 +55,25 @@ class SwitchingLayout(Stored):
         first = self.k_moves + np.cumsum(counts) - counts
         return first[:, None] + np.outer(self.switching, np.arange(self.k_regimes))
 
+    @cached_property
+    def move_positions(self) -> np.ndarray:
+        """Shape (N, N - 1): where the free transition probabilities stand."""
+        return chain.transition_parameters(self.k_regimes)[1]
+
     def position(self, name: str) -> np.ndarray:
         """Where each regime's parameter of this name stands."""
         return self.positions[self.regime_names.index(name)]
 
+    def switches(self, name: str) -> bool:
+        """Whether the parameter of this name differs by regime."""
+        return bool(self.switching[self.regime_names.index(name)])
+
     @cached_property
     def moves(self) -> np.ndarray:
         """Shape (N, N, parameters): the derivative of the transition matrix."""
-        n, moves = self.k_regimes, np.zeros((self.k_regimes, self.k_regimes, len(self.names)))
-        moves[:, :-1] = np.eye(self.k_moves, len(self.names)).reshape(n - 1, n, len(self.names)).swapaxes(0, 1)
+        n, count = self.k_regimes, len(self.names)
+        moves = np.zeros((n, n, count))
+        moves[:, :-1] = np.eye(count)[self.move_positions]
         moves[:, -1] = -moves.sum(axis=1)
         return moves
 
@@ -70,7 +86,7 @@ class SwitchingLayout(Stored):
     def join(self, transition: np.ndarray, by_regime: np.ndarray) -> np.ndarray:
         """Invert `transition` and `positions`. Any further axes are kept."""
         params = np.empty((len(self.names), *by_regime.shape[2:]), by_regime.dtype)
-        params[: self.k_moves] = transition[:, :-1].swapaxes(0, 1).reshape(self.k_moves, *by_regime.shape[2:])
+        params[self.move_positions] = transition[:, :-1]
         params[self.positions] = by_regime
         return params
 
@@ -81,3 +97,12 @@ class SwitchingLayout(Stored):
             self.join(self.transition(params)[pairs], params[positions]),
             self.join((self.moves @ root)[pairs], root[positions]),
         )
+
+
+def along(by_regime: Parameters, regimes: np.ndarray) -> Parameters:
+    """The parameters that hold along paths of `regimes`. Each part of `by_regime` ends with the regimes' axis."""
+    phi0, sigma2_u, sigma2_v, corr_uv = (
+        np.broadcast_to(part, np.shape(by_regime.phi0))[regimes]
+        for part in (by_regime.phi0, by_regime.sigma2_u, by_regime.sigma2_v, by_regime.corr_uv)
+    )
+    return by_regime._replace(phi0=phi0, phi=by_regime.phi[:, 0], sigma2_u=sigma2_u, sigma2_v=sigma2_v, corr_uv=corr_uv)

@@ -1,0 +1,41 @@
+"""The findings that only the state-space model with regimes has. Each function gives one or none, as a list."""
+
+import numpy as np
+
+from ...core.findings import Finding
+from ...core.input.dates import name_labels
+
+# A regime with fewer expected periods than this has none. A probability's error cannot be larger than its range.
+_EMPTY, _WHOLE_RANGE = 0.5, 1.0
+# A regime that lasts fewer periods than this on average, in less than this share of them, is a run of single events.
+_BRIEF, _RARE = 2.0, 0.15
+
+TOO_NARROW = (
+    "In such fits the intervals of the regimes' rates and probabilities hold the truth far less often than they "
+    "claim, and tests of them reject too often."
+)
+
+
+def not_identified(smoothed: np.ndarray, probability_errors: np.ndarray) -> list[Finding]:
+    """A regime is empty, or so like another that nothing fixes the moves between them."""
+    if smoothed.sum(axis=0).min() >= _EMPTY and not (probability_errors > _WHOLE_RANGE).any():
+        return []
+    message = (
+        "The data do not show this many regimes: one is empty, or so like another that a transition probability has "
+        f"a standard error above {_WHOLE_RANGE:g}. The regimes' own figures mean nothing. Use fewer regimes."
+    )
+    return [Finding("regimes_not_identified", message)]
+
+
+def events_as_returns(durations: np.ndarray, ergodic: np.ndarray) -> list[Finding]:
+    """With one variance, a brief and rare regime of the rate takes each jump in the books for a return."""
+    regimes = np.flatnonzero((durations < _BRIEF) & (ergodic < _RARE)).tolist()
+    if not regimes:
+        return []
+    message = (
+        f"Regime {name_labels(regimes)} lasts under {_BRIEF:g} periods and holds under {_RARE:.0%} of them. The model "
+        "takes the jump in book value in those periods for a return, and leaves the ratio where it was. After a "
+        "write-down or a merger that is wrong, and so is the value. Use switching_variance=True with "
+        "switching_trend=False."
+    )
+    return [Finding("events_as_returns", message)]
