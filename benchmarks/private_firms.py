@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-ROWS = 6
-
 
 def read_firms():
     path = Path(os.environ["DDM_REAL_DATA"]) / "book_firms_annual.csv"
@@ -16,12 +14,22 @@ def read_firms():
     return table.assign(year=table["date"].dt.year, choosing=table["ticker"].map(choosing))
 
 
-def windows(table):
-    """Each run of six years of a firm that ends in a positive book value, by year and ticker."""
+def windows(table, length=6):
+    """Each run of `length` years of a firm that ends in a positive book value, by year and ticker."""
     found = {}
     for ticker, rows in table.groupby("ticker"):
         years, books = rows["year"].to_numpy(), rows["book"].to_numpy()
-        for last in range(ROWS - 1, len(rows)):
-            if years[last] - years[last - ROWS + 1] == ROWS - 1 and books[last] > 0:
-                found[years[last], ticker] = rows.iloc[last - ROWS + 1 : last + 1]
+        for last in range(length - 1, len(rows)):
+            if years[last] - years[last - length + 1] == length - 1 and books[last] > 0:
+                found[years[last], ticker] = rows.iloc[last - length + 1 : last + 1]
     return found
+
+
+def chosen(found, choosing, every):
+    """The windows of one half of the firms. Each firm is taken once in `every` years, and not all in the same ones."""
+    offsets = {ticker: number for number, ticker in enumerate(sorted({ticker for _, ticker in found}))}
+    return {
+        (year, ticker): rows
+        for (year, ticker), rows in found.items()
+        if rows["choosing"].iloc[0] == choosing and (year + offsets[ticker]) % every == 0
+    }

@@ -19,7 +19,7 @@ from .terms import Known, measure, scatter
 Marks: TypeAlias = pd.Series | Mapping[Hashable, float]
 
 #: The scale of a steady payer's unforeseen change in log value over a year. It grows with the root of time.
-YEARLY_DRIFT = 0.215
+YEARLY_DRIFT = 0.19
 # Value less dividends is carried forward at this compound rate, a listed firm's usual one.
 _USUAL_RETURN = 0.08
 # Value is at first unmoved by a change in book value, and in the end follows it. This is the time constant, in years.
