@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.history import History
-from ..core.input.checks import align, as_numbers, check_labels, one_column
-from ..core.input.dates import as_dates, is_calendar, is_dated, name_label, name_labels, period_ends
+from ..core.input.checks import align, as_numbers, check_labels, one_column, positions_of
+from ..core.input.dates import as_dates, closing_dates, is_calendar, is_dated, name_label, name_labels, period_ends
 from ..core.types import ArrayLike
 
 #: Values by date, or one for each row.
@@ -18,6 +18,7 @@ MarkError: TypeAlias = float | ByDate
 
 # A mark with no error would make the likelihood infinite, so the least error is this.
 _LEAST_ERROR = 1e-6
+_LONG_WEEKEND = 3
 
 
 def labelled(values: ByDate, name: str, labels: pd.Index | None) -> pd.Series:
@@ -48,8 +49,11 @@ def _rows(labels: pd.Index, history: History) -> np.ndarray:
         # A mark of "2020Q1" belongs to the row that closes within that quarter, whatever its day.
         closing = ends[np.maximum(ends.searchsorted(days, side="right") - 1, 0)]
         days = days.where((closing < labels.start_time) | (closing > days), closing)
-    rows = np.minimum(ends.searchsorted(days), len(ends) - 1)
     begins = dates.start_time if isinstance(dates, pd.PeriodIndex) else ends
+    # Books closed on a month's last weekday also hold a mark of the weekend that ends it.
+    month_ends = closing_dates(ends)
+    ends = month_ends.where((month_ends - ends).days <= _LONG_WEEKEND, ends)
+    rows = np.minimum(ends.searchsorted(days), len(ends) - 1)
     follows = np.diff(history.steps, prepend=0) == 1
     return np.where((days <= ends[rows]) & (follows[rows] | (days >= begins[rows])), rows, -1)
 
@@ -102,7 +106,7 @@ def place_marks(marks: pd.Series, mark_error: MarkError, history: History) -> tu
 def place_peers(peer_ratio: pd.Series, history: History) -> pd.Series:
     """The peers' ratio on each row of the history. Other dates are ignored."""
     check_labels(peer_ratio.index, "peer_ratio")
-    values = peer_ratio.reindex(history.dates)
+    values = pd.Series(np.append(peer_ratio, np.nan)[positions_of(history.dates, peer_ratio.index)], history.dates)
     if (bad := ~(values > 0)).any():
         raise ValueError(
             f"'peer_ratio' is missing or not positive at {name_labels(history.dates[bad])}. Give it for every "

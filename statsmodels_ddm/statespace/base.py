@@ -10,7 +10,7 @@ from ..core.history import History
 from ..core.input import intake
 from ..core.input.checks import is_pandas
 from ..core.input.dates import as_dates
-from ..core.model import RateModel
+from ..core.model import RateModel, with_history
 from ..core.types import ArrayLike, Covariates, Missing
 from . import anchors
 from .specification import Specification, specify
@@ -99,4 +99,4 @@ class AnchoredModel(RateModel):
             book = rows.history
         if options.get("marks") is not None and "mark_error" not in options:
             options["mark_error"] = self.specification.usual_mark_error()
-        return type(self)(book, **self._options | {"marks": None, "peer_ratio": None} | options)  # type: ignore[call-arg]
+        return with_history(self, book, **{"marks": None, "peer_ratio": None} | options)

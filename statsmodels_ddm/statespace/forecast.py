@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.forecast import Forecast, future_of, future_values, generator
-from ..core.input.checks import check_count
+from ..core.input.checks import check_probability
 from ..core.input.dates import name_labels
-from ..core.input.limits import MOST_STEPS
+from ..core.paths import Paths
 from ..core.tables import interval, with_notes
 from ..core.types import Covariates, Numbers, Seed
-from ..posterior.draws import quantiles
 from .kalman import Smoother
 from .specification import Specification
 from .system import System, book_equation
@@ -21,7 +20,9 @@ from .uncertainty import parameter_variance
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StateSpaceForecast(Forecast):
-    """Normal forecasts, or their exponentials, in the manner of statsmodels' ``PredictionResults``.
+    """Forecasts of the book equation, the ratio and the value, in the manner of statsmodels' ``PredictionResults``.
+
+    Limits are those of simulated paths if there are several, and otherwise normal ones or their exponentials.
 
     Attributes
     ----------
@@ -41,6 +42,9 @@ class StateSpaceForecast(Forecast):
         return self._series(self._sd * (self._mean if self._in_logs else 1), "mean_se")
 
     def _limits(self, alpha: float) -> np.ndarray:
+        check_probability("alpha", alpha)
+        if self._draws.draws > 1:
+            return self._draws.limits(alpha)
         if not self._in_logs:
             return interval(self._mean, self._sd, alpha)[:, 1:]
         with np.errstate(over="ignore"):
@@ -59,16 +63,6 @@ class StateSpaceForecast(Forecast):
                 lower, upper = part._limits(alpha).T
                 columns |= {name: part._mean, f"{name}_ci_lower": lower, f"{name}_ci_upper": upper}
         return with_notes(pd.DataFrame(columns, self.row_labels), self.notes)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DrawnForecast(StateSpaceForecast):
-    """Forecasts whose limits are those of simulated paths."""
-
-    _paths: np.ndarray
-
-    def _limits(self, alpha: float) -> np.ndarray:
-        return quantiles(self._paths.T, alpha)[:, 1:]
 
 
 def _extended(system: System, known: int, weight: np.ndarray, exog: np.ndarray) -> System:
@@ -121,7 +115,6 @@ def extend(
     specification: Specification, steps: int, book: Numbers | None, dividend: Numbers | None, exog: Covariates | None
 ) -> Outlook:
     """Check the arguments of ``get_forecast``, and add the periods ahead to the system."""
-    check_count("steps", steps, 1, MOST_STEPS)
     history, system = specification.history, specification.system
     future = future_of(history, steps, dividend, exog)
     labels = future.labels
@@ -166,16 +159,12 @@ def _assembled(
     def made(which: int, name: str, factor: float | np.ndarray, **more: Any) -> StateSpaceForecast:
         logs, factor = in_logs and which == 1, np.broadcast_to(factor, len(labels))
         with np.errstate(over="ignore"):
-            more |= {
-                "_mean": factor * (np.exp(means[which]) if logs else means[which]),
-                "_sd": np.sqrt(variances[which]) * (1 if logs else factor),
-                "_in_logs": logs,
-            }
-            if paths is not None:
-                more["_paths"] = factor[:, None] * (np.exp(paths[which]) if logs else paths[which])
-        kind = StateSpaceForecast if paths is None else DrawnForecast
-        labelled = specification.history.is_pandas
-        return kind(_draws=np.empty((len(labels), 0)), row_labels=labels, _name=name, _labelled=labelled, **more)
+            mean = factor * (np.exp(means[which]) if logs else means[which])
+            drawn = None if paths is None else factor[:, None] * (np.exp(paths[which]) if logs else paths[which])
+        kept = Paths.of(np.zeros((len(labels), 1)) if drawn is None else drawn)
+        deviation = np.sqrt(variances[which]) * (1 if logs else factor)
+        known = mean, kept, labels, name, specification.history.is_pandas
+        return StateSpaceForecast(*known, _sd=deviation, _in_logs=logs, **more)
 
     ratio, value = made(1, "price_to_book", outlook.peer_factor), None
     if refusal := specification.why_no_value(np.asarray(ratio.predicted_mean)):

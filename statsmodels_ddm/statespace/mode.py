@@ -39,16 +39,8 @@ class ModeResults(RatioResults, AnchoredExtendable, CompoundRateResults, Residua
         """The state's estimate and limits in every period, shape (T, 3)."""
 
     @abstractmethod
-    def _smoothed_states(self) -> np.ndarray:
-        """The state's mean given all the data, shape (T,)."""
-
-    @abstractmethod
     def _last_state(self, alpha: float) -> np.ndarray:
         """The state's estimate and limits on the last date, peers included. It outlives `remove_data`."""
-
-    @abstractmethod
-    def _mark_errors(self) -> np.ndarray:
-        """The marks' standardised forecast errors, shape (T,), and NaN where there is no mark."""
 
     @abstractmethod
     def _rate_error(self) -> float:
@@ -107,13 +99,6 @@ class ModeResults(RatioResults, AnchoredExtendable, CompoundRateResults, Residua
         bands = self._state_bands(alpha, filtered, parameter_uncertainty)
         return ratio_table(self.model.specification, bands, self._collapse_note())
 
-    def _collapse_note(self) -> list[str]:
-        found = diagnostics.collapsed(self.model.specification, self._smoothed_states(), self._long_run(0.05)[0])
-        return [finding.message for finding in found]
-
-    def _data_warnings(self) -> list[Finding]:
-        return super()._data_warnings() + diagnostics.mark_units(self.model.specification)
-
     def _identification_warnings(self) -> list[Finding]:
         specification, rate = self.model.specification, self._long_run(0.05)[0]
         phi = specification.system.split(self._one_regime()[0]).phi
@@ -135,10 +120,7 @@ class ModeResults(RatioResults, AnchoredExtendable, CompoundRateResults, Residua
 
     def _find(self) -> list[Finding]:
         specification = self.model.specification
-        found = self._identification_warnings() + self._convergence_warnings() + diagnostics.mark_units(specification)
-        found += diagnostics.implausible_rate(specification, self._long_run(0.05)[0])
-        if 0 in specification.system.mark_rows:
-            found += diagnostics.surprising_marks(specification, self._mark_errors())
+        found = self._identification_warnings() + self._convergence_warnings() + self._mark_and_rate_findings()
         variances = [name for name in self.on_boundary if name.startswith("sigma2")]
         found += diagnostics.variance_on_boundary(specification, variances)
         return found + self._prior_findings() + data_findings(specification.history, True)

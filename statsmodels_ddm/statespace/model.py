@@ -1,5 +1,6 @@
 """The private company whose price-to-book ratio moves: the paper's Kalman filter, and its anchored form."""
 
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..core.findings import NotApplicableError
 from ..core.history import History
 from ..core.hypotheses import Restriction
 from ..core.input.checks import check_choice, check_count
+from ..core.model import with_history
 from ..core.results import deliver
 from ..core.types import ArrayLike, Covariates, Hypothesis, Missing, Seed
 from ..linear.prior import Prior
@@ -244,7 +246,7 @@ class StateSpacePrivateCompany(BookEquationModel):
             raise NotApplicableError("fit_bayes cannot hold parameters fixed. Give them a narrow prior instead.")
         chosen = settle(prior, self.specification)
         target = Target(self.specification, chosen)
-        found = run_chains(lambda rng: IndependenceChain(target, burn + draws, rng), draws, burn, chains, rng, progress)
+        found = run_chains(partial(IndependenceChain, target), draws, burn, chains, rng, progress)
         return deliver(StateSpacePosterior(self, found, chosen))
 
     def _start(self, params: ArrayLike) -> np.ndarray:
@@ -274,8 +276,9 @@ class StateSpacePrivateCompany(BookEquationModel):
         if method == "em" and (restriction is not None or isinstance(self._options["prior"], StateSpacePrior)):
             raise NotApplicableError("EM fits the paper's model, with no restrictions or priors. Use method='ml'.")
         if method == "em" and self.prior is not None:
-            paper = type(self)(self.history, **self._options | {"prior": None})
-            return paper.fit(start_params, method=method, maxiter=maxiter, finish=finish)
+            return with_history(self, self.history, prior=None).fit(
+                start_params, method=method, maxiter=maxiter, finish=finish
+            )
 
         surface = search.KalmanSurface(self.specification.coordinates, restriction)
         starts = self.specification.coordinates.starts() if start_params is None else [self._start(start_params)]

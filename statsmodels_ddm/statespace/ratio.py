@@ -1,16 +1,18 @@
 """The ratio's path as a table, a value and a plot, for every result that has one."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..core import plotting
-from ..core.findings import NotApplicableError
+from ..core.findings import Finding, NotApplicableError
+from ..core.results import RateResults
 from ..core.tables import INTERVAL, with_notes
 from ..core.valuation import valuation
+from . import diagnostics
 from .specification import NO_LEVEL, Specification
 
 if TYPE_CHECKING:
@@ -39,14 +41,39 @@ def _draw_marks(ax: "Axes", marks: pd.Series, dates: pd.Index) -> None:
     ax.plot(places[marks.index], marks, "o", color=plotting.COLORS[1], label="Marks", zorder=3)
 
 
-class RatioResults(ABC):
-    """What follows from `price_to_book`, for the results of an `AnchoredModel`."""
+class RatioResults(RateResults):
+    """The results of an `AnchoredModel`: what follows from its ratio, and the findings about it and the marks."""
 
-    model: Any
+    @abstractmethod
+    def _smoothed_states(self) -> np.ndarray:
+        """The state's mean given all the data, shape (T,)."""
+
+    @abstractmethod
+    def _mark_errors(self) -> np.ndarray:
+        """The marks' standardised forecast errors, shape (T,), and NaN where there is no mark."""
 
     @abstractmethod
     def price_to_book(self, alpha: float = 0.05, *, filtered: bool = False) -> pd.DataFrame:
         """The ratio by date with its band, made by `ratio_table`."""
+
+    def _collapsed(self) -> list[Finding]:
+        if self.model.form == "log":
+            return []
+        return diagnostics.collapsed(self.model.specification, self._smoothed_states(), self._long_run(0.05)[0])
+
+    def _collapse_note(self) -> list[str]:
+        return [finding.message for finding in self._collapsed()]
+
+    def _data_warnings(self) -> list[Finding]:
+        return super()._data_warnings() + diagnostics.mark_units(self.model.specification)
+
+    def _mark_and_rate_findings(self) -> list[Finding]:
+        specification = self.model.specification
+        found = diagnostics.mark_units(specification)
+        found += diagnostics.implausible_rate(specification, self._long_run(0.05)[0])
+        if 0 in specification.system.mark_rows:
+            found += diagnostics.surprising_marks(specification, self._mark_errors())
+        return found
 
     def valuation(self, alpha: float = 0.05, **options: bool) -> pd.DataFrame:
         """The company's value by date: `price_to_book` times book value.

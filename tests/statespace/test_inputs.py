@@ -136,3 +136,14 @@ def test_the_simulator_obeys_the_identity_of_returns():
     assert abs(returns.mean() - np.log(1.02)) < 0.01
     assert_allclose([returns.std(), shocks.std(), returns.corr(shocks)], [0.1, 0.125, 0.95], rtol=0.06)
     assert data["marks"].notna().sum() == 46
+
+
+def test_a_month_end_mark_finds_books_closed_on_the_last_weekday():
+    weekdays = DATA.set_axis(DATA.index.map(pd.offsets.BDay().rollback))
+    assert placed({"2000-09-30": 300.0}, weekdays).index[0] == pd.Timestamp("2000-09-29")
+
+
+def test_peers_may_spell_their_dates_another_way():
+    peers = pd.Series(np.linspace(1, 2, 41), DATA.index)
+    models = [model_of(DATA, peer_ratio=each) for each in (peers, peers.to_period("Q").iloc[::-1])]
+    assert_allclose(*(model.loglike(models[0].start_params) for model in models))

@@ -196,3 +196,28 @@ def test_the_plot_shows_the_marks():
     line, marks = model_of(DATA).fit().plot_price_to_book().axes[0].lines
     assert len(line.get_ydata()) == 36
     assert_allclose(marks.get_ydata(), (DATA["marks"] / DATA["book"]).dropna())
+
+
+def test_append_reads_lags_from_the_history_and_drops_a_gap():
+    data = company(50, mark_every=5)
+    fit = model_of(data.iloc[:38], "book ~ x.shift(1)").fit()
+    whole = model_of(data.iloc[:49], "book ~ x.shift(1)").smooth(fit.params)
+    longer, ahead = fit.append(data.iloc[38:49]), data[["x"]].iloc[49:]
+    assert_allclose(longer.llf, whole.llf)
+    assert_allclose(*(each.get_forecast(2, exog=ahead).predicted_mean for each in (longer, whole)))
+
+    fit, gapped = model_of(data.iloc[:38]).fit(), data.drop(data.index[38])
+    with pytest.raises(ValueError, match="missing='drop'"):
+        fit.append(gapped.iloc[38:])
+    assert_allclose(
+        fit.append(gapped.iloc[38:], missing="drop").llf, model_of(gapped, missing="drop").loglike(fit.params)
+    )
+    assert_allclose(fit.apply(data.iloc[10:]).llf, model_of(data.iloc[10:]).loglike(fit.params))
+
+
+@pytest.mark.parametrize("anchor", [{}, {"marks": None, "price_to_book": 2}])
+def test_summary_col_is_headed_by_the_books_name(anchor):
+    fit = model_of(company(), **anchor).fit()
+    assert list(summary_col([fit]).tables[0].columns) == ["book"]
+    if not anchor:
+        assert list(fit.get_prediction().predicted_mean) == ["log_growth", "mark", "opening_mark"]

@@ -12,13 +12,11 @@ from ..prior import StateSpacePrior, completed, log_range
 from ..specification import Specification
 from ..system import System
 
-#: The half-life's spread that the coverage study finds wide enough.
+#: Below this spread of the half-life, the rate's interval held under 90% when the ratio reverted quickly.
 HONEST_HALF_LIFE_SPREAD = 0.8
-# Of `prior="auto"`, by whether there are marks. They were chosen on simulated and on real histories: see the manual.
-_ANCHORED = {
-    True: {"half_life": 6.0, "half_life_spread": HONEST_HALF_LIFE_SPREAD},
-    False: {"half_life_spread": HONEST_HALF_LIFE_SPREAD},
-}
+# What replaces the beliefs of ``prior="auto"``. They were chosen for the rate's coverage on simulated histories, and
+# for the ratio's error on the tuning half of `benchmarks/statespace_firms.py`.
+_HALF_LIFE_WITH_MARKS, _HALF_LIFE_SPREAD, _VOLATILITY_FACTOR = 8.0, 1.0, 1.1
 # The paper's model brings no beliefs. These span half-lives of a month to 40 years, and volatilities of 0.2 to 500%.
 _PAPER = {"half_life": 2.0, "half_life_spread": 1.5, "volatility": 0.1, "volatility_spread": 2.0, "lag_spread": 0.5}
 # Where nothing anchors the level form, its ratio is thought to be about that of a usual listed payer.
@@ -99,7 +97,9 @@ def _default(specification: Specification) -> PosteriorPrior:
     prior = _from_fit(specification.prior)
     if isinstance(specification.options["prior"], StateSpacePrior):
         return prior
-    return replace(prior, **_ANCHORED[specification.marks is not None])
+    half_life = prior.half_life if specification.marks is None else _HALF_LIFE_WITH_MARKS
+    volatility = _VOLATILITY_FACTOR * prior.volatility
+    return replace(prior, half_life=half_life, half_life_spread=_HALF_LIFE_SPREAD, volatility=volatility)
 
 
 def _with_beliefs(prior: PosteriorPrior, beliefs: Beliefs, specification: Specification) -> PosteriorPrior:

@@ -224,17 +224,11 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
 
     # Findings and the summary
 
-    def _collapsed(self) -> list[Finding]:
-        if self.model.form == "log":
-            return []
-        states = np.median(self._smoothed, axis=0)
-        return diagnostics.collapsed(self.model.specification, states, self._long_run(0.05)[0])
+    def _smoothed_states(self) -> np.ndarray:
+        return self._smoothed.mean(axis=0)
 
-    def _collapse_note(self) -> list[str]:
-        return [finding.message for finding in self._collapsed()]
-
-    def _data_warnings(self) -> list[Finding]:
-        return super()._data_warnings() + diagnostics.mark_units(self.model.specification)
+    def _mark_errors(self) -> np.ndarray:
+        return standardized_errors(self._at_mean, 1)
 
     def _identification_warnings(self) -> list[Finding]:
         return diagnostics.no_level(self.model.specification) + self._collapsed()
@@ -248,11 +242,7 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
 
     def _find(self) -> list[Finding]:
         specification = self.model.specification
-        found = diagnostics.mark_units(specification)
-        found += diagnostics.implausible_rate(specification, self._long_run(0.05)[0])
-        if 0 in specification.system.mark_rows:
-            found += diagnostics.surprising_marks(specification, standardized_errors(self._at_mean, 1))
-        found += diagnostics.period_assumed(specification) + self._prior_conflict()
+        found = self._mark_and_rate_findings() + diagnostics.period_assumed(specification) + self._prior_conflict()
         found += diagnostics.narrow_half_life(self.prior.half_life_spread, HONEST_HALF_LIFE_SPREAD)
         if specification.prior is None:
             found += diagnostics.independent_errors(specification)

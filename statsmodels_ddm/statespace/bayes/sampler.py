@@ -26,8 +26,8 @@ _POINTS, _ROUNDS = 125, 40
 _LEAST_SHARE = 0.15
 # Proposals between two kept draws are this over the proposal's efficiency, up to a limit that keeps a poor run short.
 _THINNING, _MOST_THINNING = 1.3, 30
-# Proposals that are evaluated at once. With far fewer, Python's overhead outweighs the arithmetic.
-_BATCH = 2500
+# Proposals that are evaluated at once: what a default run mostly needs. With far fewer, Python's overhead dominates.
+_BATCH = 2200
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,16 @@ def _tempered(log_weights: np.ndarray) -> np.ndarray:
     return _normalized(log_weights, np.exp(power))
 
 
+def _visited(log_weights: np.ndarray, rng: np.random.Generator) -> list[int]:
+    """Where the chain stands after each proposal. It starts at the first point, and the others are proposed in turn."""
+    # A proposal is accepted with the probability of its weight over the present one's.
+    present, lifted = log_weights.tolist(), (log_weights + rng.exponential(size=len(log_weights))).tolist()
+    visited = [0]
+    for proposal in range(1, len(present)):
+        visited.append(proposal if lifted[proposal] > present[visited[-1]] else visited[-1])
+    return visited
+
+
 class _Points(NamedTuple):
     """Proposals, one in each column, and the logarithm of the posterior's density over the proposal's."""
 
@@ -106,10 +116,10 @@ class _Points(NamedTuple):
 
 
 class IndependenceChain(Chain):
-    """One chain on a `Target`, which will be asked for `sweeps` in all."""
+    """One chain on a `Target`."""
 
-    def __init__(self, target: Target, sweeps: int, rng: np.random.Generator) -> None:
-        self._target, self._left, self._rng = target, sweeps, rng
+    def __init__(self, target: Target, rng: np.random.Generator) -> None:
+        self._target, self._rng = target, rng
         self._proposal = Proposal(np.ones(1), np.zeros((1, target.size)), np.eye(target.size)[None])
         self._waiting = np.empty((target.unknowns, 0))
         self._tune()
@@ -135,33 +145,24 @@ class IndependenceChain(Chain):
                 self._proposal = Proposal.fitted(unknowns[:size], weights, _COMPONENTS if settled > 1 else 1)
             else:
                 self._proposal = Proposal.fitted(unknowns[:size], _tempered(log_weights), 1)
-        self._thinning = min(int(np.ceil(_THINNING / efficiency)), _MOST_THINNING)
+        self.thin = min(int(np.ceil(_THINNING / efficiency)), _MOST_THINNING)
         start = self._rng.choice(len(weights), p=weights)
         self._current = _Points(unknowns[:, [start]], log_weights[[start]])
 
     def _advance(self, count: int) -> np.ndarray:
         """The unknowns of the next `count` draws. They are made in batches, and wait until they are asked for."""
         if self._waiting.shape[1] < count:
-            sweeps = max(count - self._waiting.shape[1], min(_BATCH // self._thinning, self._left))
-            self._left -= sweeps
-            unknowns, log_weights = map(
-                np.hstack, zip(self._current, self._propose(sweeps * self._thinning), strict=True)
-            )
-            heights, thresholds = (
-                log_weights.tolist(),
-                (log_weights + self._rng.exponential(size=len(log_weights))).tolist(),
-            )
-            visited = [0]
-            for candidate in range(1, len(heights)):
-                visited.append(candidate if thresholds[candidate] > heights[visited[-1]] else visited[-1])
-            self._waiting = np.hstack([self._waiting, unknowns[:, visited[self._thinning :: self._thinning]]])
+            proposed = self._propose(self.thin * max(count, _BATCH // self.thin))
+            unknowns, log_weights = (np.hstack(both) for both in zip(self._current, proposed, strict=True))
+            visited = _visited(log_weights, self._rng)
+            self._waiting = np.hstack([self._waiting, unknowns[:, visited[self.thin :: self.thin]]])
             self._current = _Points(unknowns[:, visited[-1:]], log_weights[visited[-1:]])
         taken, self._waiting = np.hsplit(self._waiting, [count])
         return taken
 
-    def warm_up(self, sweeps: int) -> None:
+    def warm_up(self, count: int) -> None:
         """Move on and keep nothing."""
-        self._advance(sweeps)
+        self._advance(count)
 
     def draw(self, count: int) -> Draws:
         """The parameters of the next draws, and in `extra` their distances from the priors' centres."""
