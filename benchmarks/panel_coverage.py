@@ -34,6 +34,15 @@ def errors(kind, nobs, rng):
             return drawn
 
 
+def staggered(noise, rates, size, firm):
+    """Sectors of `size` firms, of which half leave soon after the others enter."""
+    nobs, firms = noise.shape[1], np.arange(FIRMS)
+    entries, exits = np.where(firms % 2, 0, round(0.45 * nobs)), np.where(firms % 2, round(0.55 * nobs), nobs)
+    data = long_frame(rates[:, None] + noise, entries, sector=firms[:, None] // size, exit=exits[:, None])
+    results = model_of("price ~ 1", data[data["period"] <= data["exit"]]).fit()
+    return scored(results.firm_returns(toward="sector").iloc[firm], rates[firm])
+
+
 def trial(nobs, kind, rng):
     if kind == "proportional":  # These are the model's own errors.
         return {}
@@ -62,6 +71,8 @@ def trial(nobs, kind, rng):
     covered["firm's rate by date"] = scored(results.required_return().loc[firm].iloc[-1], rates[firm])
     covered["shrunk rate"] = scored(results.firm_returns().iloc[firm], rates[firm])
     covered["shrunk rate, toward a sector"] = scored(results.firm_returns(toward="sector").iloc[firm], rates[firm])
+    for size in (2, 4):
+        covered[f"shrunk rate, staggered sectors of {size}"] = staggered(noise, rates, size, firm)
     return {("PanelDDM", what, "coverage"): value for what, value in covered.items()} | {
         ("PanelDDM", what, "size"): value for what, value in rejected.items()
     }

@@ -22,6 +22,9 @@ CASES = {
     "industry shocks, toward the market": (100, 40, 0.01, "industries"),
     "industry shocks, toward the industry": (100, 40, 0.01, "industries grouped"),
     "industries as covariates": (30, 80, 0.01, "industries fitted"),
+    "sectors of two, in different years": (24, 120, 0.015, "staggered grouped 2"),
+    "sectors of four, in different years": (24, 120, 0.015, "staggered grouped 4"),
+    "sectors of three, random lives": (24, 80, 0.015, "short lives grouped 3"),
 }
 
 
@@ -49,7 +52,12 @@ def market(firms, nobs, spread, extra, rng):
     noise += rng.uniform(0.5, 1.5, (firms, 1)) * rng.normal(0, 0.07 * (extra != "independent"), nobs)
     noise += rng.normal(0, 0.06 * ("industries" in extra), (5, nobs))[industry]
     entries, exits = np.zeros(firms), np.full(firms, nobs)
-    if extra == "short lives":
+    if extra[-1:].isdigit():
+        industry = np.arange(firms) // int(extra[-1])
+    if "staggered" in extra:
+        early = np.arange(firms) % 2 == 1
+        entries, exits = np.where(early, 0, 0.45 * nobs), np.where(early, 0.55 * nobs, nobs)
+    if "short lives" in extra:
         entries = rng.integers(0, nobs - 3, firms)
         exits = entries + rng.integers(4, 41, firms)
     data = long_frame(rates[:, None] + noise, entries, industry=industry[:, None], exit=exits[:, None])

@@ -10,19 +10,63 @@ import numpy as np
 from .findings import Finding
 from .history import History
 from .input.dates import name_label, name_labels
+from .look_ahead import look_ahead
 from .rates import per_period
 
-_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+#: The level of the tests behind findings. A fit runs several, and an honest model should seldom fail one.
+SIGNIFICANCE = 0.01
+
+_WARNED_OF = ("uneven_periods", "frequency_conflict", "firms_dropped", "covariate_as_dividend", "rows_backwards")
 _DEBT = re.compile("debt|loan|bond|liabilit", re.IGNORECASE)
+# The standard deviation of a normal distribution over its median absolute deviation.
 _MAD_TO_SD = 1.4826
-_WARNED_OF = ("uneven_periods", "frequency_conflict", "firms_dropped")
+# The usual rule of thumb for a mean to be near normal, and the shortest span that valuers fit a beta to.
+_LEAST_PERIODS, _LEAST_YEARS = 30, 5
+# A year: several times any market's long-run return.
+_EXTREME_RATE = 0.5
+
+# Splits. These are judgements, meant to let real crashes pass. Scores are in robust deviations of the log returns.
+_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+# A 3-for-2 split is -33% and a 1-for-2 is +100%, less an ordinary period's move.
+_LEAST_FALL, _LEAST_RISE = -0.28, 0.7
+# The scores at which a move is looked at; is a finding by itself; is a warning by itself; and is never a market's.
+_UNUSUAL, _SUSPECT, _SURE, _IMPOSSIBLE = 3.5, 5, 6, 12
+# The two periods on each side are calm if their scores are under this.
+_CALM = 3
+# The move fits a ratio within this many deviations, or the larger number if the dividend follows.
+_FIT, _LOOSE_FIT = 2, 3
+# The least deviation to judge that fit by, and the ratio from which any move fits, since no crash is so deep.
+_LEAST_DEVIATION, _BEYOND_CRASHES = 0.015, 5
+# In logs: how near a move must be to its ratio to be close, and a dividend's change to follow it.
+_CLOSE, _DIVIDEND_CLOSE = 0.13, 0.17
+
+# Dividends. A quarter's payout of this share of the price, or of book value, suggests cents against dollars.
+_CENTS_OF_PRICE, _CENTS_OF_BOOK = 0.15, 1.0
+# Longer periods pay more, so the bound is this much higher for them: 40% of the price.
+_LONGER_PERIODS = 8 / 3
+# Yields a year: one that few firms keep up; one that is suspect if it climbs like a trailing total; and a hundredth
+# of a generous one.
+_HIGH_YIELD, _SUSPECT_YIELD, _TINY_YIELD = 0.075, 0.04, 0.0006
+# The shares of periods with a dividend at which a firm pays at all, and pays in every period.
+_SOMETIMES, _NEARLY_ALWAYS = 0.05, 0.75
+# A regular payer makes about one payment a year, or more.
+_REGULAR_PAYMENTS = 0.9
+# A trailing total repeats its last step in over this share of periods, with more than this many sizes of step.
+_REPEATED_STEPS, _SIZES_OF_STEP = 0.4, 3
+# Fewer negative entries than this may be real issues of shares.
+_LEAST_NEGATIVE = 4
+
+# Book value. A jump has this score and this factor: more than a year's profit or loss usually brings.
+_JUMP_SCORE, _JUMP_FACTOR = 6, 1.25
+# A firm that keeps some of its profit grows, so a fall by this share over the sample, or from its peak, needs a cause.
+_FALL_FROM_START, _FALL_FROM_PEAK = 0.05, 0.2
 
 
 def robust_scores(values: np.ndarray) -> tuple[np.ndarray, float]:
     """Distances from the median in robust standard deviations, and that deviation."""
-    deviations = values - np.median(values)
-    spread = max(_MAD_TO_SD * float(np.median(np.abs(deviations))), 1e-12)
-    return deviations / spread, spread
+    distances = values - np.median(values)
+    deviation = max(_MAD_TO_SD * float(np.median(np.abs(distances))), 1e-12)
+    return distances / deviation, deviation
 
 
 def suspicious_input(history: History) -> list[Finding]:
@@ -38,69 +82,69 @@ def suspicious_data(history: History, private: bool) -> list[Finding]:
     return found + _splits(history, sure_only=True) + _dividend_size(history, private)
 
 
+def series_findings(history: History, private: bool) -> list[Finding]:
+    """The findings about one company's levels and dividends."""
+    moves = _book_jumps(history) + _book_falls(history) if private else _splits(history, sure_only=False)
+    return moves + _dividend_size(history, private) + _tiny_dividends(history) + _turned_sign(history)
+
+
 def data_findings(history: History, private: bool) -> list[Finding]:
     """Every finding about the data."""
-    jumps = _book_jumps(history) if private else _splits(history, sure_only=False)
-    return (
-        history.findings
-        + jumps
-        + _dividend_size(history, private)
-        + _tiny_dividends(history)
-        + _turned_sign(history)
-        + _short(history)
-    )
+    short = short_sample(history.nobs, history.periods_per_year, "periods", "A mean return", "rows")
+    return history.findings + series_findings(history, private) + look_ahead(history) + short
 
 
-def rate_findings(rate: float, periods_per_year: float | None) -> list[Finding]:
-    """A finding if the long-run `rate` is below zero, or above 50% a year."""
-    if periods_per_year and rate > per_period(0.5, periods_per_year):
+def rate_findings(rate: float, periods_per_year: float | None, private: bool = False) -> list[Finding]:
+    """A finding if the long-run `rate` is below zero, or above 50% a year. If `private`, it is from book values."""
+    if periods_per_year and rate > per_period(_EXTREME_RATE, periods_per_year):
         message = (
-            f"The estimated rate is over 50% a year ({rate:.2%} a period). Investors seldom require that: the sample's "
-            "luck, or issues of shares counted as growth, are likelier. Check the data, and use a prior or peers."
+            f"The estimated rate is over {_EXTREME_RATE:.0%} a year ({rate:.2%} a period). Investors seldom require "
+            "that: the sample's luck, or issues of shares counted as growth, are likelier. Check the data, and use a "
+            "prior or peers."
         )
         return [Finding("extreme_rate", message)]
     if not rate < 0:
         return []
-    message = (
-        f"The estimated rate is negative ({rate:.2%} a period). No investor requires a loss: the sample's "
-        "returns fell short of what was required. Use a longer history, a prior on the rate, or peers."
-    )
-    return [Finding("negative_rate", message)]
+    if private:
+        cause = (
+            "No investor requires a loss. The model reads every fall in book value that is not a dividend as one, "
+            "buybacks included: add any to the dividends. Otherwise use a prior on the rate, or peers."
+        )
+    else:
+        cause = (
+            "No investor requires a loss: the sample's returns fell short of what was required. Use a longer history, "
+            "a prior on the rate, or peers."
+        )
+    return [Finding("negative_rate", f"The estimated rate is negative ({rate:.2%} a period). {cause}")]
 
 
-def _short(history: History) -> list[Finding]:
-    years = history.nobs / (history.periods_per_year or np.nan)
-    if history.nobs >= 30 and not years < 5:
+def short_sample(count: int, periods_per_year: float | None, unit: str, rate: str, no_help: str) -> list[Finding]:
+    """A finding if `count` periods, called `unit`, are few or span few years. More of `no_help` do not mend `rate`."""
+    missed = []
+    if count < _LEAST_PERIODS:
+        missed.append(f"it has {count} {unit}, under the threshold of {_LEAST_PERIODS}")
+    if periods_per_year and (years := count / periods_per_year) < _LEAST_YEARS:
+        missed.append(f"it spans {np.floor(10 * years) / 10:g} years, under the threshold of {_LEAST_YEARS}")
+    if not missed:
         return []
-    span = "" if np.isnan(years) else f" ({years:.1f} years)"
     message = (
-        f"The sample is short: {history.nobs} periods{span}, against a threshold of 30 periods and 5 years. "
-        "A mean return grows precise with years, not rows. Quote the interval, and find a longer history."
+        f"The sample is short: {', and '.join(missed)}. {rate} grows precise with time, not with {no_help}. Quote the "
+        "interval, and find a longer history."
     )
     return [Finding("short_sample", message)]
 
 
 def _splits(history: History, sure_only: bool) -> list[Finding]:
-    """A crash can halve a price too, but seldom between calm periods, and seldom with the dividend halved."""
     returns = history.returns
-    if returns.min() > -0.28 and returns.max() < 0.7:
+    if returns.min() > _LEAST_FALL and returns.max() < _LEAST_RISE:
         return []
-    moves = np.log(np.maximum(1 + returns, 1e-12))
-    scores, spread = robust_scores(moves)
-    found = []
-    for period in np.flatnonzero((np.abs(scores) > 3.5) & ((returns <= -0.28) | (returns >= 0.7))).tolist():
-        size, fell = abs(scores[period]) * spread, moves[period] < 0
-        ratios = _SPLITS if fell else _SPLITS[1:]
-        ratio = ratios[np.abs(np.log(ratios) - size).argmin()]
-        score, miss = abs(scores[period]), abs(np.log(ratio) - size) / max(spread, 0.015)
-        calm = np.abs(np.delete(scores[max(period - 2, 0) : period + 3], min(period, 2))).max() < 3
-        follows = _dividend_follows(history.paid, period, ratio if fell else 1 / ratio)
-        fits = ratio >= 5 or miss < (3 if follows else 2)
-        close = abs(np.log(ratio) - size) < 0.13
-        alone = calm and ratio > 1.5 and (score > 6 and (close or ratio > 2) if sure_only else score > 5)
-        if fits and (score > 12 or (calm and follows) or alone):
-            kind = f"{ratio:g}-for-1" if fell else f"1-for-{ratio:g}"
-            found.append(f"{returns[period]:+.0%} on {name_label(history.index[period])} (like {kind})")
+    scores, deviation = robust_scores(np.log(np.maximum(1 + returns, 1e-12)))
+    large = (np.abs(scores) > _UNUSUAL) & ((returns <= _LEAST_FALL) | (returns >= _LEAST_RISE))
+    found = [
+        f"{returns[period]:+.0%} on {name_label(history.index[period])} (like {kind})"
+        for period in np.flatnonzero(large).tolist()
+        if (kind := _split_at(history, period, scores, deviation, sure_only))
+    ]
     if not found:
         return []
     message = (
@@ -110,33 +154,51 @@ def _splits(history: History, sure_only: bool) -> list[Finding]:
     return [Finding("possible_split", message)]
 
 
+def _split_at(history: History, period: int, scores: np.ndarray, deviation: float, sure_only: bool) -> str | None:
+    """Name the split that a large move looks like, if any.
+
+    A crash can halve a price too, but seldom between calm periods, and seldom with the dividend halved.
+    """
+    score, fell = abs(scores[period]), history.returns[period] < 0
+    ratios = _SPLITS if fell else _SPLITS[1:]
+    misses = np.abs(np.log(ratios) - score * deviation)
+    ratio, miss = ratios[misses.argmin()], misses.min()
+    calm = np.abs(np.delete(scores[max(period - 2, 0) : period + 3], min(period, 2))).max() < _CALM
+    follows = _dividend_follows(history.paid, period, ratio if fell else 1 / ratio)
+    fits = ratio >= _BEYOND_CRASHES or miss / max(deviation, _LEAST_DEVIATION) < (_LOOSE_FIT if follows else _FIT)
+    large = score > _SURE and (miss < _CLOSE or ratio > 2) if sure_only else score > _SUSPECT
+    if fits and (score > _IMPOSSIBLE or (calm and follows) or (calm and large and ratio > _SPLITS[0])):
+        return f"{ratio:g}-for-1" if fell else f"1-for-{ratio:g}"
+    return None
+
+
 def _dividend_follows(paid: np.ndarray, period: int, ratio: float) -> bool:
     before, after = paid[max(period - 4, 0) : period], paid[period + 1 : period + 5]
     before, after = before[before > 0], after[after > 0]
     if not (len(before) and len(after)):
         return False
     # A dividend that tracks the price falls with any crash, so a small fall counts only after a steady one.
-    steady = ratio != 1.5 or bool((np.diff(before) == 0).any())
-    return steady and abs(np.log(before[-1] / after[0] / ratio)) < 0.17
+    steady = ratio != _SPLITS[0] or bool((np.diff(before) == 0).any())
+    return steady and abs(np.log(before[-1] / after[0] / ratio)) < _DIVIDEND_CLOSE
 
 
 def _dividend_size(history: History, private: bool) -> list[Finding]:
     """Book values can be small beside honest dividends, and so can debt beside its repayments."""
     count, yields = history.periods_per_year, history.paid / history.previous
-    cents = (1.0 if private else 0.15) * (1 if count and count >= 4 else 8 / 3)
-    if yields.max() < (min(cents, 0.04 / count) if count else cents) or _DEBT.search(history.name):
+    cents = (_CENTS_OF_BOOK if private else _CENTS_OF_PRICE) * (1 if count and count >= 4 else _LONGER_PERIODS)
+    if yields.max() < (min(cents, _SUSPECT_YIELD / count) if count else cents) or _DEBT.search(history.name):
         return []
     typical, name = float(np.median(yields[yields > 0])), history.dividend_name
     paying = np.mean(yields > 0)
-    if typical > cents and paying > 0.05 and np.sum(yields > 0) > 2:
+    if typical > cents and paying > _SOMETIMES and np.sum(yields > 0) > 2:
         message = (
             f"'{name}' is typically {typical:.0%} of '{history.name}' in a single period. That looks like cents "
             "against dollars, or pence against pounds. Put both in one unit."
         )
         return [Finding("dividend_units", message)]
-    if private or not count or count < 2 or paying < 0.75 or yields.min() < 0:
+    if private or not count or count < 2 or paying < _NEARLY_ALWAYS or yields.min() < 0:
         return []
-    if typical * count > 0.075 or (typical * count > 0.04 and _is_running_total(history.paid)):
+    if typical * count > _HIGH_YIELD or (typical * count > _SUSPECT_YIELD and _is_running_total(history.paid)):
         message = (
             f"'{name}' looks like a year's total in every row: taken as paid each period, it yields "
             f"{typical * count:.1%} a year. If so, give each period only the dividends paid in it. If the yield "
@@ -150,15 +212,15 @@ def _is_running_total(paid: np.ndarray) -> bool:
     """A dividend that is raised once a year makes its trailing total climb in runs of equal steps."""
     steps = np.round(np.diff(paid) / paid.max(), 6)
     repeats = (steps[1:] == steps[:-1]) & (steps[1:] != 0)
-    return bool(len(np.unique(steps)) > 3 and repeats.mean() > 0.4)
+    return bool(len(np.unique(steps)) > _SIZES_OF_STEP and repeats.mean() > _REPEATED_STEPS)
 
 
 def _tiny_dividends(history: History) -> list[Finding]:
-    yields = history.paid / history.previous
-    if not history.periods_per_year or yields.min() < 0 or np.mean(yields > 0) * history.periods_per_year < 0.9:
+    count, yields = history.periods_per_year, history.paid / history.previous
+    if not count or yields.min() < 0 or np.mean(yields > 0) * count < _REGULAR_PAYMENTS:
         return []
-    annual = yields.mean() * history.periods_per_year
-    if annual >= 0.0006:
+    annual = yields.mean() * count
+    if annual >= _TINY_YIELD:
         return []
     message = (
         f"'{history.dividend_name}' is paid regularly, yet yields only {annual:.3%} a year. Check that "
@@ -169,7 +231,7 @@ def _tiny_dividends(history: History) -> list[Finding]:
 
 def _turned_sign(history: History) -> list[Finding]:
     paid = history.paid
-    if paid.max() > 0 or np.sum(paid < 0) < 4 or _DEBT.search(history.name):
+    if paid.max() > 0 or np.sum(paid < 0) < _LEAST_NEGATIVE or _DEBT.search(history.name):
         return []
     message = (
         f"'{history.dividend_name}' is never positive, so every entry counts as an issue of shares. A statement of "
@@ -180,7 +242,7 @@ def _turned_sign(history: History) -> list[Finding]:
 
 def _book_jumps(history: History) -> list[Finding]:
     growth = np.log(history.current / history.previous)
-    jumps = (np.abs(robust_scores(growth)[0]) > 6) & (np.abs(growth) > np.log(1.25))
+    jumps = (np.abs(robust_scores(growth)[0]) > _JUMP_SCORE) & (np.abs(growth) > np.log(_JUMP_FACTOR))
     if not jumps.any():
         return []
     sizes = np.expm1(growth[jumps])
@@ -191,3 +253,20 @@ def _book_jumps(history: History) -> list[Finding]:
         "a buyback as a positive one, or fit the stretch without the jump."
     )
     return [Finding("book_jump", message)]
+
+
+def _book_falls(history: History) -> list[Finding]:
+    """A buyback pays the owners as a dividend does, but accounts show it only as a fall in book value."""
+    span = slice(history.rows[0] - 1, history.rows[-1] + 1)
+    dates, book = history.dates[span], history.level[span]
+    peak = int(np.nanargmax(book))
+    fall = 1 - book[-1] / book[peak]
+    if book[-1] > (1 - _FALL_FROM_START) * book[0] and fall < _FALL_FROM_PEAK:
+        return []
+    message = (
+        f"'{history.name}' falls by {fall:.0%} from {name_label(dates[peak])} to {name_label(dates[-1])}, as it does "
+        "with buybacks. The model reads a buyback that it is not told of as a loss, and the rate is then too low. Add "
+        f"each period's buybacks, less any issues of shares, to '{history.dividend_name}', and give both columns as "
+        "totals, not per share. If they are there already, or the fall is from losses, the estimate stands."
+    )
+    return [Finding("book_falls", message)]

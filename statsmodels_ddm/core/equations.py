@@ -1,18 +1,18 @@
 """The paper's two equations, each as one regression ``y = Xβ + u`` with errors of constant variance.
 
-Both say that ``level_t = (1 + k_t) level_{t-1} - w dividend_t + spread_t u_t``. For a price ``w`` is 1, and
-the spread is 1 or the last price. For a book value ``w`` is the book-to-price ratio δ, and the spread is the
+Both say that ``level_t = (1 + k_t) level_{t-1} - w dividend_t + scale_t u_t``. For a price ``w`` is 1, and
+the scale is 1 or the last price. For a book value ``w`` is the book-to-price ratio δ, and the scale is the
 last book value.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .history import History
 from .input.checks import check_choice, check_positive
 from .least_squares import CollinearError, Solution, solve
+from .types import Variance
 
 BOOK_TO_PRICE = "book_to_price"
 NON_PAYER = (
@@ -30,17 +30,19 @@ class Equation:
     history : History
         The data.
     y, x : ndarray
-        The two sides, divided by the spread. Shapes (T,) and (T, len(names)).
+        The two sides, divided by the scale. Shapes (T,) and (T, len(names)).
     names : list of str
         The covariates of the rate, and then ``book_to_price`` if it is estimated.
     private : bool
         Whether the level is a book value.
     proportional : bool
-        Whether the spread is the last level.
+        Whether the scale is the last level.
     payout_weight : float or None
         ``w``, or None if it is the last coefficient.
     solution : Solution
-        Ordinary least squares of `y` on `x`.
+        Ordinary least squares of `y` on `x`; with δ held at zero, if it is `confounded`.
+    confounded : ndarray or None
+        If the payout is collinear with the covariates, the change of coefficients that leaves the fit as it is.
     """
 
     history: History
@@ -51,6 +53,28 @@ class Equation:
     proportional: bool
     payout_weight: float | None
     solution: Solution
+    confounded: np.ndarray | None = None
+
+    @property
+    def df_resid(self) -> int:
+        """The degrees of freedom of `solution`."""
+        return len(self.y) - len(self.names) + (self.confounded is not None)
+
+    def identifies(self, weights: np.ndarray) -> bool:
+        """Tell whether the data alone can estimate ``weights @ β``."""
+        if self.confounded is None:
+            return True
+        return bool(abs(weights @ self.confounded) <= 1e-8 * np.abs(weights).max() * np.abs(self.confounded[:-1]).max())
+
+    def not_identified(self) -> ValueError:
+        """The error for a fit that cannot tell δ from the rate."""
+        units = np.eye(len(self.names))
+        culprits = [name for name, unit in zip(self.names[:-1], units, strict=False) if not self.identifies(unit)]
+        return ValueError(
+            f"'{self.history.dividend_name}' over the last '{self.history.name}' is collinear with {culprits}, so the "
+            "ratio cannot be told from the rate. Fix the ratio with price_to_book=, or give it a prior with "
+            "PrivateCompany's fit_bayes(Prior.from_beliefs(price_to_book=(low, high)))."
+        )
 
     @property
     def endog(self) -> np.ndarray:
@@ -68,9 +92,14 @@ class Equation:
         return bool(ssr <= 1e-22 * (self.y @ self.y))
 
     @property
-    def endog_scale(self) -> Any:
+    def endog_scale(self) -> np.ndarray | float:
         """What turns an error in `y` into an error in `endog`."""
         return self.history.previous if self.proportional and not self.private else 1.0
+
+    @property
+    def exposure(self) -> np.ndarray:
+        """How far a rate of one moves each `y`: by one, or under a constant variance by the opening price."""
+        return np.ones(len(self.y)) if self.proportional else self.history.previous
 
     @property
     def log_jacobian(self) -> float:
@@ -82,7 +111,7 @@ class Equation:
         return self.endog + (y - self.y) * self.endog_scale
 
 
-def listed_equation(history: History, variance: str) -> Equation:
+def listed_equation(history: History, variance: Variance) -> Equation:
     """Build eq03 for a listed company, or eq93 for debt."""
     check_choice("variance", variance, ("constant", "proportional"))
     if variance == "proportional":
@@ -91,40 +120,46 @@ def listed_equation(history: History, variance: str) -> Equation:
     return _solved(history, y, history.covariates * history.previous[:, None], False, False, 1.0)
 
 
-def private_equation(history: History, price_to_book: float | None) -> Equation:
-    """Build eq30. A fixed ratio moves its term to the left side, and a non-payer has no such term."""
+def private_equation(history: History, price_to_book: float | None, allow_confounded: bool = False) -> Equation:
+    """Build eq30. A fixed ratio moves its term to the left side, and a non-payer has no such term.
+
+    A payout that is collinear with the covariates is refused, unless it is allowed because a prior may follow.
+    """
     growth, payout = history.current / history.previous - 1, history.paid / history.previous
     if price_to_book is not None:
         check_positive("price_to_book", price_to_book)
         return _solved(history, growth + payout / price_to_book, history.covariates, True, True, 1 / price_to_book)
     if not history.pays_dividends:
         return _solved(history, growth, history.covariates, True, True, 0.0)
-    return _solved(history, growth, np.column_stack([history.covariates, -payout]), True, True, None)
+    equation = _solved(history, growth, np.column_stack([history.covariates, -payout]), True, True, None)
+    if equation.confounded is not None and not allow_confounded:
+        raise equation.not_identified()
+    return equation
 
 
 def _solved(
     history: History, y: np.ndarray, x: np.ndarray, private: bool, proportional: bool, weight: float | None
 ) -> Equation:
-    names = history.design.names + [BOOK_TO_PRICE] * (weight is None)
+    names = [*history.design.names, BOOK_TO_PRICE] if weight is None else list(history.design.names)
     if len(y) <= len(names):
         raise ValueError(
             f"'{history.name}' has too few rows: {len(y)} usable periods for the {len(names)} coefficients "
             f"{names}. The least is {len(names) + 1} periods and an opening row."
         )
+    confounded = None
     try:
         solution = solve(x, y)
     except CollinearError as error:
         culprits = [names[position] for position in error.positions]
-        if culprits[-1] == BOOK_TO_PRICE:
+        if weight is not None or error.positions[-1] < len(names) - 1:
+            problem = "are collinear" if len(culprits) > 1 else "is zero throughout, and so collinear"
             raise ValueError(
-                f"'{history.dividend_name}' over the last '{history.name}' is collinear with {culprits[:-1]}, so "
-                "the ratio cannot be told from the rate. Fix the ratio with price_to_book=."
+                f"The covariates {culprits} {problem} from {history.sample.first} to {history.sample.last}. "
+                f"Remove '{culprits[-1]}'."
             ) from error
-        problem = "are collinear" if len(culprits) > 1 else "is zero throughout, and so collinear"
-        raise ValueError(
-            f"The covariates {culprits} {problem} from {history.sample.first} to {history.sample.last}. "
-            f"Remove '{culprits[-1]}'."
-        ) from error
+        params, inverse, ssr = solve(x[:, :-1], y)
+        solution = Solution(np.append(params, 0.0), np.pad(inverse, (0, 1)), ssr)
+        confounded = np.append(-solve(x[:, :-1], x[:, -1]).params, 1.0)
     if len(set(names)) < len(names):
         raise ValueError(f"The coefficients {names} repeat a name. Rename the covariate.")
-    return Equation(history, y, x, names, private, proportional, weight, solution)
+    return Equation(history, y, x, names, private, proportional, weight, solution, confounded)

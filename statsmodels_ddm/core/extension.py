@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .findings import DataWarning, warn
 from .history import History
 from .input import intake
 from .input.checks import align, as_array, as_numbers, check_choice, check_columns, check_labels, is_pandas, one_column
-from .input.dates import as_dates, infer_periods_per_year, name_label, name_labels
+from .input.dates import as_dates, infer_periods_per_year, is_dated, name_label, name_labels
 from .input.formulas import Formula
-from .model import RateModel
+from .input.frames import as_frame, is_frame
+from .input.order import dated_frame, oldest_first, time_order
+from .model import RateModel, with_history
 from .results import RateResults, deliver
 from .terms import Terms
 from .types import ArrayLike, Covariates, Frame, Missing, Numbers
 
 # What `intake.lag` finds, and so finds anew for the whole history.
-_FINDINGS_OF_ROWS = ("periods_dropped", "uneven_periods", "short_period")
+_FINDINGS_OF_ROWS = ("periods_dropped", "uneven_periods", "short_period", "rows_backwards")
 
 
 class NewRows(NamedTuple):
@@ -53,17 +56,14 @@ def _formula(terms: Terms, data: pd.DataFrame) -> Formula:
     return Formula(terms.formula, patsy.EvalEnvironment([each.state["eval_env"].namespace for each in factors]), data)
 
 
-def _as_frame(history: History, data: ArrayLike | Frame, date: str | None) -> pd.DataFrame | None:
+def _dated(history: History, data: ArrayLike | Frame, date: str | None) -> pd.DataFrame | None:
     """`data` indexed by date, if it is a table and not one column of levels."""
-    if isinstance(data, Mapping):
-        data = pd.DataFrame(data)
-    elif hasattr(data, "to_pandas") and hasattr(data, "columns"):
-        data = data.to_pandas()
-    if not isinstance(data, pd.DataFrame) or data.shape[1] < 2:
+    frame = as_frame(data) if is_frame(data) or isinstance(data, Mapping) else None
+    if frame is None or frame.shape[1] < 2:
         return None
-    if date is None and history.dates.name in data.columns:
+    if date is None and history.dates.name in frame.columns:
         date = history.dates.name
-    return intake.dated_frame(data, date)
+    return dated_frame(frame, date)
 
 
 def from_frame(
@@ -77,7 +77,7 @@ def from_frame(
 
     Those that are given stand. If `data` is one column, it is the level.
     """
-    frame, terms = _as_frame(history, data, date), history.design.terms
+    frame, terms = _dated(history, data, date), history.design.terms
     if frame is None:
         return data, dividend, exog
     if history.name in frame.columns:
@@ -115,10 +115,14 @@ def _covariates(
         raise ValueError(f"The rate depends on {design.names}. Give their values as exog=, or give a frame.")
     given = design.names[design.intercept_added :] if design.terms is None else design.terms.variables
     if isinstance(exog, Mapping):
-        exog = pd.DataFrame(exog) if any(map(is_pandas, exog.values())) else pd.DataFrame(exog, labels)
+        exog = as_frame(pd.DataFrame(exog, None if any(map(is_pandas, exog.values())) else labels))
+    elif is_frame(exog):
+        labelled, exog = is_pandas(exog), dated_frame(as_frame(exog), None) if is_dated(labels) else as_frame(exog)
+        if not labelled and not is_dated(exog.index):
+            exog = exog.iloc[align(np.arange(len(exog)), "exog", labels, history.name)].set_axis(labels)
     elif isinstance(exog, pd.Series):
-        exog = exog.to_frame(given[0] if exog.name is None else exog.name)
-    elif not isinstance(exog, pd.DataFrame):
+        exog = as_frame(exog.to_frame(given[0] if exog.name is None else exog.name))
+    else:
         if design.terms is not None:
             raise ValueError(f"The model has a formula, so exog must be a frame or a dict of {given}.")
         exog = pd.DataFrame(align(as_array(exog), "exog", labels, history.name), labels)
@@ -173,9 +177,7 @@ def _in_time_order(
         dividend = np.full(len(labels), dividend or 0.0)
     check_labels(labels, history.name)
     levels, paid = (
-        intake.oldest_first(
-            pd.Series(np.asarray(align(one_column(values, name)[0], name, labels, history.name)), labels)
-        )
+        oldest_first(pd.Series(np.asarray(align(one_column(values, name)[0], name, labels, history.name)), labels))
         for values, name in ((level, history.name), (dividend, history.dividend_name))
     )
     return levels.index, levels, paid
@@ -210,6 +212,7 @@ def like(
         covariates=_built(history, given, periods.rows),
         periods_per_year=count or history.periods_per_year,
         is_pandas=is_pandas(level),
+        given_order=time_order(labels),
         past=given.past,
     )
     return NewRows(other, labels, appended=False)
@@ -270,10 +273,14 @@ def appended(
             "in, or pass missing='drop' to leave them out."
         )
     findings = [finding for finding in history.findings if finding.code not in _FINDINGS_OF_ROWS]
+    # Arrays for the whole history follow its rows as they were given, and then the new ones.
+    before = np.arange(count) if history.given_order is None else history.given_order
+    order = np.append(before, count + labels.get_indexer(later))
     longer = replace(
         history,
         **periods._asdict() | {"findings": periods.findings + findings},
         dates=dates,
+        given_order=None if (np.diff(order) > 0).all() else order,
         covariates=np.vstack([history.covariates, _built(history, given, new)]),
         past=given.past,
     )
@@ -293,7 +300,7 @@ class Extendable(RateResults):
 
     def _model_on(self, rows: NewRows, options: dict[str, Any]) -> RateModel:
         """The same specification on `rows`, but for `options`. A model whose options have dates joins them here."""
-        return type(self.model)(rows.history, **self.model._options | options)
+        return with_history(self.model, rows.history, **options)
 
     def append(
         self,
@@ -405,12 +412,12 @@ class Extendable(RateResults):
         if (data is None) == (name not in options):
             raise TypeError(f"Give the new rows once: as the first argument, or as {name}=.")
         data = options.pop(name, data)
-        frame = _as_frame(model.history, data, date)
+        frame = _dated(model.history, data, date)
         for option in () if frame is None else model._column_options:
-            before = getattr(model.history, "option_columns", {}).get(option)
-            if before is None and is_pandas(model._options[option]):
-                before = option
+            before = model.history.option_columns.get(option)
             column = options.get(option, before if before in frame.columns else None)
+            if before is not None and column is None and option not in options:
+                warn(f"The new rows have no column '{before}', so they were given no {option}.", DataWarning)
             if isinstance(column, str):
                 check_columns(frame, **{option: column})
                 options[option] = frame[column]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from scipy import linalg, stats
 
 from .storage import Stored
 from .tables import with_notes
+from .types import Hypothesis
 
 TESTS = ["F", "LR", "Wald", "LM"]
 
@@ -74,7 +74,7 @@ class Restriction(Stored):
         return ", ".join(rows)
 
 
-def parse(hypothesis: Any, names: list[str]) -> Restriction:
+def parse(hypothesis: Hypothesis | Restriction, names: list[str]) -> Restriction:
     """Read a string, a list of strings, a dict of values by name, ``(R, r)``, or ``R`` for ``r = 0``."""
     if isinstance(hypothesis, Restriction):
         return hypothesis

@@ -1,6 +1,6 @@
 """Least squares by QR, and the covariances of its estimate."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,7 +9,8 @@ from statsmodels.stats import sandwich_covariance
 
 from .input.checks import check_count
 
-COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
+CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]
+COV_TYPES = get_args(CovType)
 # A column is collinear when less than this share of its length is not explained by the columns before it.
 _COLLINEAR = 1e-10
 _KERNELS = {"bartlett": sandwich_covariance.weights_bartlett, "uniform": sandwich_covariance.weights_uniform}
@@ -83,9 +84,9 @@ def hac_options(cov_kwds: dict[str, Any], nobs: int) -> dict[str, Any]:
 
 def spaced(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """Spread rows out by their period numbers, with zeros in the gaps."""
-    spread = np.zeros((periods[-1] - periods[0] + 1, *values.shape[1:]), values.dtype)
-    spread[periods - periods[0]] = values
-    return spread
+    rows = np.zeros((periods[-1] - periods[0] + 1, *values.shape[1:]), values.dtype)
+    rows[periods - periods[0]] = values
+    return rows
 
 
 def sandwich(
@@ -100,13 +101,13 @@ def sandwich(
     """A robust covariance. `periods` numbers the rows in time, so that HAC lags do not close over a gap."""
     if cov_type in ("HC2", "HC3"):
         resid = resid / (1 - leverage(x, inverse)) ** (0.5 if cov_type == "HC2" else 1)
-    pulls = (x * resid[:, None]) @ inverse
+    influence = (x * resid[:, None]) @ inverse
     if cov_type == "HAC":
         cov = sandwich_covariance.S_hac_simple(
-            spaced(pulls, periods), cov_kwds["maxlags"], _KERNELS[cov_kwds["kernel"]]
+            spaced(influence, periods), cov_kwds["maxlags"], _KERNELS[cov_kwds["kernel"]]
         )
     else:
-        cov = pulls.T @ pulls
+        cov = influence.T @ influence
     return cov * len(x) / df_resid if cov_type == "HC1" or cov_kwds.get("use_correction") else cov
 
 

@@ -1,32 +1,48 @@
 """The posterior of a regression under the conjugate prior (eq49 to eq53)."""
 
-import re
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from ..core import hypotheses
+from ..core.bayes import RATE_NAMES, Inequality, NoFrequentistTests, inequalities
+from ..core.equations import Equation
 from ..core.findings import Finding, NotApplicableError
 from ..core.input.checks import check_count
-from ..core.least_squares import solve
+from ..core.input.limits import MOST_DRAWS
+from ..core.least_squares import CollinearError, Solution, solve
 from ..core.rates import per_period
+from ..core.results import RateResultsWrapper, deliver
 from ..core.summary import limit_headers, number, text_table
 from ..core.tables import INTERVAL, interval
+from ..core.types import Seed
 from . import comparison, diagnostics
 from .estimates import Estimates
-from .prior import Conjugate
+from .prior import Conjugate, Prior
 from .ratio import RatioEstimates
+from .regression import RegressionModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from statsmodels.iolib.table import SimpleTable
 
-_RATE_NAMES = ("k", "required_return")
+
+def _posterior(model: RegressionModel, prior: Conjugate) -> tuple[Solution, float]:
+    """The posterior's mean, B and λ; and its ν."""
+    equation = model.equation
+    # The prior acts as extra rows of the regression, which gives eq51 and eq53 without forming X'X.
+    whiten = np.linalg.inv(np.linalg.cholesky(prior.scale))
+    x, y = np.vstack([equation.x, whiten @ prior.weights]), np.append(equation.y, whiten @ prior.mean)
+    try:
+        params, inverse, ssr = solve(x, y)
+    except CollinearError as error:
+        raise equation.not_identified() from error
+    return Solution(params, inverse, prior.lam + ssr), prior.nu + model.nobs
 
 
-class BayesResults(Estimates):
+class BayesResults(NoFrequentistTests, Estimates):
     """The posterior, from `fit_bayes`.
 
     Attributes
@@ -48,27 +64,41 @@ class BayesResults(Estimates):
     _title = "Bayesian Posterior"
     _kept: ClassVar[tuple[str, ...]] = (*Estimates._kept, "nu", "lam", "_prior", "_evidence", "_views")
 
-    def __init__(self, model: Any, prior: Conjugate) -> None:
-        equation = model.equation
-        # The prior acts as extra rows of the regression, which gives eq51 and eq53 without forming X'X.
-        whiten = np.linalg.inv(np.linalg.cholesky(prior.scale))
-        x, y = np.vstack([equation.x, whiten @ prior.weights]), np.append(equation.y, whiten @ prior.mean)
-        params, inverse, ssr = solve(x, y)
-        self.nobs, self.k_params, self._prior = model.nobs, len(params) + 1, prior
-        self.nu, self.lam = prior.nu + self.nobs, prior.lam + ssr
+    def __init__(
+        self,
+        model: RegressionModel,
+        prior: Conjugate,
+        stated: Prior | None = None,
+        earlier: dict[str, Any] | None = None,
+    ) -> None:
+        """`stated` is the prior as the user gave it, which the first release did not store."""
+        if earlier is None:
+            (params, inverse, self.lam), self.nu = _posterior(model, prior)
+        else:
+            params, inverse, self.lam, self.nu = (earlier[name] for name in ("params", "inverse", "lam", "nu"))
+            self._views = earlier["views"]
+        self.nobs, self.k_params = model.nobs, len(params) + 1
+        self._prior, self._stated, self._earlier = prior, stated, earlier
         super().__init__(model, params, inverse, self.lam / self.nu)
-        self.df_resid, self.use_t, self._spread = self.nu, True, inverse * self.scale
+        self.df_resid, self.use_t, self._scale_matrix = self.nu, True, inverse * self.scale
         self.cov_params_default = (
-            self._spread * self.nu / (self.nu - 2) if self.nu > 2 else np.full_like(inverse, np.inf)
+            self._scale_matrix * self.nu / (self.nu - 2) if self.nu > 2 else np.full_like(inverse, np.inf)
         )
 
     def _recipe(self) -> dict[str, Any]:
-        return {"prior": self._prior}
+        return {"prior": self._prior, "stated": self._stated, "earlier": self._earlier}
 
-    @cached_property
-    def llf(self) -> float:  # type: ignore[override]
-        """The log-likelihood at the posterior mean."""
-        return self.model.loglike(self.params)
+    def _refitted(self, model: RegressionModel, **fit_kwargs: Prior | None) -> RateResultsWrapper:
+        if self._stated is not None or fit_kwargs:
+            return model.fit_bayes(**{"prior": self._stated} | fit_kwargs)
+        if list(model.data.param_names) != self._names:
+            raise ValueError("The stored prior is for other coefficients. Give one with fit_kwargs={'prior': ...}.")
+        return deliver(type(self)(model, self._prior))
+
+    def _carried(self, model: RegressionModel) -> Self:
+        posterior = {"params": self.params, "inverse": self.normalized_cov_params, "lam": self.lam, "nu": self.nu}
+        earlier = posterior | {"views": self._views, "sample": self._first_sample(model)}
+        return type(self)(model, self._prior, self._stated, earlier)
 
     @property
     def precision_mean(self) -> float:
@@ -78,7 +108,7 @@ class BayesResults(Estimates):
     @cached_property
     def _evidence(self) -> float | None:
         prior = self._prior
-        if not prior.is_proper:
+        if self._earlier or not prior.is_proper:
             return None
         logdet = [np.linalg.slogdet(matrix)[1] for matrix in (self.normalized_cov_params, prior.scale, prior.weights)]
         return float(
@@ -93,6 +123,7 @@ class BayesResults(Estimates):
     @property
     def log_marginal_likelihood(self) -> float:
         """The log density of the data under the prior, in the units of `llf`. It needs a proper prior."""
+        self._check_fitted_here("The marginal likelihood")
         if self._evidence is None:
             raise NotApplicableError(
                 "The marginal likelihood needs a proper prior: a mean and scale for every coefficient, and "
@@ -103,7 +134,7 @@ class BayesResults(Estimates):
     @property
     def pvalues(self) -> np.ndarray:
         """Twice the smaller of the posterior probabilities that a coefficient is above and below zero."""
-        return 2 * stats.t.sf(np.abs(self.params) / np.sqrt(np.diag(self._spread)), self.nu)
+        return 2 * stats.t.sf(np.abs(self.params) / np.sqrt(np.diag(self._scale_matrix)), self.nu)
 
     def conf_int(self, alpha: float = 0.05) -> np.ndarray:
         """Equal-tailed credible intervals, at the level ``1 - alpha``."""
@@ -124,36 +155,28 @@ class BayesResults(Estimates):
         -------
         float
         """
-        sides = re.split("(?<!-)([<>])=?", statement)
-        if len(sides) == 5 and sides[1] == sides[3] and re.fullmatch(r"[-+.\d\s%]+", sides[0] + sides[4]):
-            halves = [self.probability("".join(half), annualize) for half in (sides[:3], sides[2:])]
-            return max(sum(halves) - 1, 0.0)
-        if len(sides) != 3:
-            raise ValueError(f"The statement must hold < or >, as in 'k > 2%' or '2% < k < 3%', not {statement!r}.")
-        left, sign, right = (re.sub(r"(\d*\.?\d+)\s*%", r"(\1/100)", side) for side in sides)
-        extra = [name for name in (*_RATE_NAMES, "price_to_book") if name not in self._names]
-        parsed = hypotheses.parse(f"{left} = {right}", self._names + extra)
-        row, bound = parsed.matrix[0, : len(self.params)].copy(), parsed.values[0]
-        named = dict(zip(extra, parsed.matrix[0, len(self.params) :], strict=True))
-        on_rate, on_ratio = sum(named.get(name, 0) for name in _RATE_NAMES), named.get("price_to_book", 0)
-        if (
-            len(parsed) > 1
-            or ((annualize or on_ratio) and np.count_nonzero(parsed.matrix) > 1)
-            or (annualize and not on_rate)
-        ):
+        extra = [name for name in (*RATE_NAMES, "price_to_book") if name not in self._names]
+        parts = [self._probability(each, extra, annualize) for each in inequalities(statement, self._names + extra)]
+        return max(sum(parts) - (len(parts) - 1), 0.0)
+
+    def _probability(self, inequality: Inequality, extra: list[str], annualize: bool) -> float:
+        """That of one inequality in the coefficients and the `extra` names that follow them."""
+        weights, bound = inequality
+        row, named = weights[: len(self.params)].copy(), dict(zip(extra, weights[len(self.params) :], strict=True))
+        on_rate, on_ratio = sum(named.get(name, 0) for name in RATE_NAMES), named.get("price_to_book", 0)
+        if ((annualize or on_ratio) and np.count_nonzero(weights) > 1) or (annualize and not on_rate):
             raise ValueError("Give one inequality. An annual rate or the ratio must be compared with a number.")
         if on_ratio:
-            if self.model._payout_weight is not None or bound / on_ratio <= 0:
+            if self.model.payout_weight is not None or bound / on_ratio <= 0:
                 raise ValueError("price_to_book must be estimated by the model, and its bound must be positive.")
             row[-1], bound = -on_ratio, -(on_ratio**2) / bound
         elif annualize:
             self._scaled(np.zeros(1), True)
             bound = on_rate * per_period(bound / on_rate, self.model.periods_per_year)
         row += on_rate * self._rate_row
-        above = stats.t.sf((bound - row @ self.params) / np.sqrt(row @ self._spread @ row), self.nu)
-        return float(above if sign == ">" else 1 - above)
+        return float(stats.t.sf((bound - row @ self.params) / np.sqrt(row @ self._scale_matrix @ row), self.nu))
 
-    def sample(self, draws: int = 10_000, rng: Any = None) -> pd.DataFrame:
+    def sample(self, draws: int = 10_000, rng: Seed = None) -> pd.DataFrame:
         """Draw from the posterior. The draws are exact and independent, so there is no burn-in.
 
         Parameters
@@ -168,13 +191,20 @@ class BayesResults(Estimates):
         DataFrame
             A column for each coefficient, and `sigma2`.
         """
-        check_count("draws", draws)
+        check_count("draws", draws, most=MOST_DRAWS)
         params, variances = self._draw(draws, np.random.default_rng(rng))
         return pd.DataFrame(params, columns=self._names).assign(sigma2=variances)
 
+    def _sources(self) -> tuple[dict[str, np.ndarray], Equation, Conjugate, Solution]:
+        """The weights of each quantity to compare, the data, the prior and the posterior."""
+        rows = dict(zip(self._names, np.eye(len(self.params)), strict=True))
+        if not self.model.sample.design.is_constant:
+            rows["long-run rate"] = self._rate_row
+        return rows, self.model.equation, self._prior, Solution(self.params, self.normalized_cov_params, self.lam)
+
     @cached_property
     def _views(self) -> dict[str, np.ndarray]:
-        return comparison.views(self)
+        return comparison.views(*self._sources(), self.nu)
 
     def compare(self, alpha: float = 0.05) -> pd.DataFrame:
         """The prior, the data alone, and the posterior, side by side.
@@ -188,7 +218,7 @@ class BayesResults(Estimates):
         -------
         DataFrame
             A row for each coefficient, and for the long-run rate if there are covariates. Columns `estimate`,
-            `lower` and `upper` under each of `prior`, `data` and `posterior`. A diffuse prior is NaN.
+            `lower` and `upper` under each of `prior`, `data` and `posterior`. What a source leaves open is NaN.
         """
         rows = {
             name: np.concatenate([interval(centre, scale, alpha, df) for centre, scale, df in view])
@@ -210,31 +240,25 @@ class BayesResults(Estimates):
         """
         return comparison.plot(self._views, figsize)
 
-    def _not_frequentist(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Does not apply to a posterior. Use `probability`."""
-        raise NotApplicableError(
-            "This is a posterior, and a frequentist test does not apply to it: the test's distribution ignores "
-            "the prior. Use probability('k > 2%') or conf_int(), or run the test on model.fit()."
-        )
-
-    t_test = f_test = wald_test = wald_test_terms = t_test_pairwise = _not_frequentist
-    hypothesis_tests = lr_test = lm_test = _tests = _not_frequentist
-
     def _find(self) -> list[Finding]:
-        errors = [] if self.model.equation.fits_exactly else diagnostics.error_findings(self, None, "nonrobust")
-        return super()._find() + errors + comparison.findings(self)
+        model, found = self.model, super()._find()
+        if not model.equation.fits_exactly:
+            found += diagnostics.growing_errors(model.solver, self.wresid, None)
+            found += diagnostics.serial_correlation(self.wresid, model.history.periods)
+        return found if self._earlier else found + comparison.findings(*self._sources())
 
     def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
         left, right = super()._facts()
-        evidence = "improper prior" if self._evidence is None else f"{self._evidence:.3f}"
+        why_none = "parameters kept" if self._earlier else "improper prior"
+        evidence = why_none if self._evidence is None else f"{self._evidence:.3f}"
         right[2:] = [
             ("Log marginal lik.", evidence),
             ("Posterior nu", f"{self.nu:g}"),
             ("Mean precision", number(self.precision_mean)),
         ]
-        return left + self.model._facts(), right
+        return left, right
 
-    def _tables(self, alpha: float) -> list[Any]:
+    def _tables(self, alpha: float) -> list["SimpleTable"]:
         table = self.compare(alpha)
         rows, stubs = [], []
         for name, row in table.iterrows():
@@ -258,12 +282,12 @@ class PrivateBayesResults(RatioEstimates, BayesResults):
     @property
     def probability_not_positive(self) -> float:
         """The posterior mass at δ ≤ 0, where there is no price-to-book ratio."""
-        if self.model._payout_weight is not None:
+        if self.model.payout_weight is not None:
             self._book_to_price(0.05)
             return 0.0
-        return float(stats.t.cdf(-self.params[-1] / np.sqrt(self._spread[-1, -1]), self.nu))
+        return float(stats.t.cdf(-self.params[-1] / np.sqrt(self._scale_matrix[-1, -1]), self.nu))
 
-    def sample_valuation(self, draws: int = 10_000, rng: Any = None) -> pd.DataFrame:
+    def sample_valuation(self, draws: int = 10_000, rng: Seed = None) -> pd.DataFrame:
         """Draw the price-to-book ratio and the company's value.
 
         Summarise them by quantiles, as `price_to_book` and `valuation` do: the ratio has no mean.
@@ -281,7 +305,7 @@ class PrivateBayesResults(RatioEstimates, BayesResults):
             `price_to_book` and `value`. Both are infinite in a draw with δ ≤ 0, and
             ``attrs["probability_not_positive"]`` is the exact mass of those.
         """
-        mass, weight = self.probability_not_positive, self.model._payout_weight
+        mass, weight = self.probability_not_positive, self.model.payout_weight
         drawn = self.sample(draws, rng).iloc[:, -2].to_numpy() if weight is None else np.full(draws, weight)
         ratios = np.divide(1, drawn, out=np.full(draws, np.inf), where=drawn > 0)
         history = self.model.history
@@ -290,7 +314,7 @@ class PrivateBayesResults(RatioEstimates, BayesResults):
         return frame
 
     def _notes(self) -> list[str]:
-        if self.model._payout_weight is not None:
+        if self.model.payout_weight is not None:
             return super()._notes()
         mass = f"{self.probability_not_positive:.2%} of the posterior has book_to_price at or below zero."
         return [*super()._notes(), f"The ratio's estimate is its median. {mass}"]

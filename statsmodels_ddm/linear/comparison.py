@@ -1,60 +1,60 @@
 """The prior, the data and the posterior side by side: the table's figures, their findings, and their plot."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 
 from ..core import plotting
+from ..core.diagnostics import SIGNIFICANCE
+from ..core.equations import Equation
 from ..core.findings import Finding
+from ..core.least_squares import Solution
+from ..core.tables import critical_value
+from .prior import Conjugate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SOURCES = ["prior", "data", "posterior"]
-LONG_RUN = "long-run rate"
+# With this share of the precision from the prior, the data narrows the interval by only 5%.
+_DOMINANT_SHARE = 0.9
 
 
-def _rows(results: Any) -> dict[str, np.ndarray]:
-    rows = dict(zip(results._names, np.eye(len(results.params)), strict=True))
-    return rows if results.model.sample.design.is_constant else rows | {LONG_RUN: results._rate_row}
+def views(
+    rows: dict[str, np.ndarray], equation: Equation, prior: Conjugate, posterior: Solution, nu: float
+) -> dict[str, np.ndarray]:
+    """For each row of weights, the centre, scale and degrees of freedom of a t distribution from each source.
 
-
-def views(results: Any) -> dict[str, np.ndarray]:
-    """For each quantity, the centre, scale and degrees of freedom of a t distribution from each source."""
-    model, prior = results.model, results._prior
-    params, inverse, ssr = model.equation.solution
-    variance = ssr / model.df_resid
+    The `ssr` of the `posterior` is its λ. A source that says nothing of a row has NaN.
+    """
+    params, inverse, ssr = equation.solution
+    variance, unknown = ssr / equation.df_resid, [np.nan, np.nan]
     # A prior that is diffuse about σ² is shown at the data's estimate of it.
     guess, degrees = (prior.lam / prior.nu, prior.nu) if prior.nu and prior.lam else (variance, np.inf)
     found = {}
-    for name, row in _rows(results).items():
+    for name, row in rows.items():
         mix = prior.covers(row)
-        before = [np.nan, np.nan] if mix is None else [mix @ prior.mean, np.sqrt(guess * mix @ prior.scale @ mix)]
-        found[name] = np.array(
-            [
-                [*before, degrees],
-                [row @ params, np.sqrt(variance * row @ inverse @ row), model.df_resid],
-                [row @ results.params, np.sqrt(row @ results._spread @ row), results.nu],
-            ]
-        )
+        before = unknown if mix is None else [mix @ prior.mean, np.sqrt(guess * mix @ prior.scale @ mix)]
+        seen = [row @ params, np.sqrt(variance * row @ inverse @ row)] if equation.identifies(row) else unknown
+        after = [row @ posterior.params, np.sqrt(posterior.ssr / nu * row @ posterior.inverse @ row)]
+        found[name] = np.array([[*before, degrees], [*seen, equation.df_resid], [*after, nu]])
     return found
 
 
-def findings(results: Any) -> list[Finding]:
+def findings(rows: dict[str, np.ndarray], equation: Equation, prior: Conjugate, posterior: Solution) -> list[Finding]:
     """Say where the prior supplies nearly all of the answer, and where it and the data disagree."""
-    prior, solution = results._prior, results.model.equation.solution
-    variance = solution.ssr / results.model.df_resid
+    solution, df = equation.solution, equation.df_resid
     dominated, conflicts = [], []
-    for name, row in _rows(results).items():
+    for name, row in rows.items():
         if (mix := prior.covers(row)) is None:
             continue
-        spread = mix @ prior.scale @ mix
-        if (share := row @ results.normalized_cov_params @ row / spread) > 0.9:
+        variance = mix @ prior.scale @ mix
+        if (share := row @ posterior.inverse @ row / variance) > _DOMINANT_SHARE:
             dominated.append(f"{name} ({share:.0%})")
         believed, seen = mix @ prior.mean, row @ solution.params
-        se = np.sqrt(variance * (spread + row @ solution.inverse @ row))
-        if abs(believed - seen) > stats.t.isf(0.005, results.model.df_resid) * se:
+        se = np.sqrt(solution.ssr / df * (variance + row @ solution.inverse @ row))
+        if equation.identifies(row) and abs(believed - seen) > critical_value(SIGNIFICANCE, df) * se:
             conflicts.append(f"{name} (prior {believed:.3g}, data {seen:.3g})")
     found = []
     if dominated:
@@ -72,7 +72,7 @@ def findings(results: Any) -> list[Finding]:
     return found
 
 
-def plot(quantities: dict[str, np.ndarray], figsize: Any) -> "Figure":
+def plot(quantities: dict[str, np.ndarray], figsize: tuple[float, float] | None) -> "Figure":
     """Draw the three densities of each quantity."""
     columns = min(len(quantities), 2)
     rows = -(-len(quantities) // columns)

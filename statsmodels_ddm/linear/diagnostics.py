@@ -1,41 +1,36 @@
 """Findings and plots that come from a regression's residuals."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 
 from ..core import plotting
+from ..core.diagnostics import SIGNIFICANCE
+from ..core.equations import listed_equation
 from ..core.findings import Finding
 from ..core.history import History
+from ..core.hypotheses import Restriction
 from ..core.input.dates import name_labels
-from ..core.least_squares import CollinearError, growing_errors_pvalue, solve, spaced
+from ..core.least_squares import CollinearError, growing_errors_pvalue, solve
 from ..core.rates import annualized
 from ..core.summary import percent
+from ..core.tables import linear_interval
+from .residuals import lagged
+from .solver import Solver, rate_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVEL = 0.01
+EXACT_FIT = Finding(
+    "exact_fit", "The model fits the data exactly, so its intervals have no width. Check that the data is real."
+)
+# This many periods are left out at a time, of a sample with at least five times as many degrees of freedom.
 _FEW = 3
-
-
-def is_exact(results: Any) -> bool:
-    """Tell whether the residuals are rounding error."""
-    return results.model.equation.is_rounding_error(results.ssr)
-
-
-def findings(results: Any) -> list[Finding]:
-    """Test the residuals of a fit."""
-    if is_exact(results):
-        message = "The model fits the data exactly, so its intervals have no width. Check that the data is real."
-        return [Finding("exact_fit", message)]
-    return error_findings(results, results._restriction, results.cov_type) + _few_periods(results)
-
-
-def error_findings(results: Any, restriction: Any, cov_type: str) -> list[Finding]:
-    """Test whether the errors are as the model assumes. A posterior assumes the same."""
-    return _growing_errors(results, restriction) + ([] if cov_type == "HAC" else _serial_correlation(results))
+# They decide the estimate if it leaves its 95% interval without them, or if they carry most of its variance.
+_LARGE_SHIFT, _LARGE_SHARE = 1.96, 0.5
+# A year of quarters.
+_MOST_LAGS = 4
 
 
 def describe_rate(rates: np.ndarray, periods_per_year: float | None) -> str:
@@ -45,36 +40,33 @@ def describe_rate(rates: np.ndarray, periods_per_year: float | None) -> str:
     return f"{percent(estimate)} {unit} (95% interval {percent(lower)} to {percent(upper)})"
 
 
-def _growing_errors(results: Any, restriction: Any) -> list[Finding]:
-    model = results.model
-    pvalue = growing_errors_pvalue(results.wresid**2, model.history.previous)
-    if model.equation.proportional or pvalue >= _LEVEL:
+def growing_errors(solver: Solver, resid: np.ndarray, restriction: Restriction | None) -> list[Finding]:
+    """A finding if errors that are taken to be of one size in currency grow with the price."""
+    history = solver.equation.history
+    if solver.equation.proportional or (pvalue := growing_errors_pvalue(resid**2, history.previous)) >= SIGNIFICANCE:
         return []
-    other = type(model)(model.history, **model._options | {"variance": "proportional"})
-    fit = model._results_class(other, other._solve(restriction), restriction, "nonrobust", {}, True)
+    other = type(solver)(listed_equation(history, "proportional"))
+    params, inverse, ssr = other.at(other.estimate(restriction), restriction)
+    df = other.equation.df_resid + len(restriction or ())
+    limits = linear_interval(history.sample.mean_covariates[None], params, inverse * ssr / df, 0.05, df)[0]
     message = (
         f"The errors grow with the price (Breusch-Pagan p = {pvalue:.2g}), so the latest high prices decide "
         "this estimate and its interval cannot be trusted. Use variance='proportional', which gives "
-        f"{describe_rate(fit._long_run(0.05), model.periods_per_year)}."
+        f"{describe_rate(rate_of(limits, solver.link), history.periods_per_year)}."
     )
     return [Finding("errors_grow_with_price", message)]
 
 
-def _lag_products(resid: np.ndarray, periods: np.ndarray, lag: int) -> np.ndarray:
-    resid = spaced(resid, periods)
-    return resid[lag:] * resid[:-lag]
-
-
-def _serial_correlation(results: Any) -> list[Finding]:
+def serial_correlation(resid: np.ndarray, periods: np.ndarray) -> list[Finding]:
     """Box and Pierce's test with each lag's own variance, which changing volatility does not mislead."""
-    resid, lags = results.wresid, min(4, results.nobs // 5)
-    products = [_lag_products(resid, results.model.history.periods, lag) for lag in range(1, lags + 1)]
+    lags = min(_MOST_LAGS, len(resid) // 5)
+    products = lagged(resid, periods, lags).T * resid
     scores = np.array([each.sum() ** 2 / (each @ each) for each in products if each.any()])
     if not len(scores):
         return []
     # The first lag is tested alone as well, since that is where averaged or stale prices show.
     pvalue = min(2 * min(stats.chi2.sf(scores[0], 1), stats.chi2.sf(scores.sum(), len(scores))), 1)
-    if pvalue >= _LEVEL:
+    if pvalue >= SIGNIFICANCE:
         return []
     message = (
         f"The errors are serially correlated (robust Box-Pierce test of up to {lags} lags, p = {pvalue:.2g}; "
@@ -84,13 +76,15 @@ def _serial_correlation(results: Any) -> list[Finding]:
     return [Finding("serial_correlation", message)]
 
 
-def _few_periods(results: Any) -> list[Finding]:
-    """Leave out the periods that pull the long-run rate most, each way, and see whether it still stands."""
-    model = results.model
-    if results._restriction is not None or results.df_resid < 5 * _FEW:
+def influential_periods(solver: Solver, params: np.ndarray, target: np.ndarray, weights: np.ndarray) -> list[Finding]:
+    """Leave out the periods that move ``target @ params`` most, each way, and see whether it still stands.
+
+    `weights` say how far an error of one in each period moves it.
+    """
+    equation = solver.equation
+    if equation.df_resid < 5 * _FEW:
         return []
-    x, resid = model._jacobian(results.params), results.wresid
-    target, weights = results._rate_row, results._rate_weights()
+    x, resid = solver.jacobian(params), solver.resid(params)
     order = np.argsort(weights * resid)
     heaviest = np.argsort(weights**2)[-_FEW:]
     share = (weights[heaviest] ** 2).sum() / (weights @ weights)
@@ -100,24 +94,21 @@ def _few_periods(results: Any) -> list[Finding]:
         except CollinearError:  # A covariate rests on these periods: its own standard error shows that.
             continue
         shift = target @ rest.params
-        se = np.sqrt(target @ rest.inverse @ target * rest.ssr / (results.df_resid - _FEW))
-        if abs(shift) > 1.96 * se or (few is heaviest and share > 0.5):
-            before, after = model._rate(target @ results.params + np.array([0, shift]))
-            reason = (
-                "by more than 1.96 standard errors"
-                if abs(shift) > 1.96 * se
-                else f"and carry {share:.0%} of the weight"
-            )
+        se = np.sqrt(target @ rest.inverse @ target * rest.ssr / (equation.df_resid - _FEW))
+        moved = abs(shift) > _LARGE_SHIFT * se
+        if moved or (few is heaviest and share > _LARGE_SHARE):
+            before, after = rate_of(target @ params + np.array([0, shift]), solver.link)
+            reason = f"by more than {_LARGE_SHIFT} standard errors" if moved else f"and carry {share:.0%} of the weight"
             message = (
-                f"A few periods decide the estimate: {name_labels(model.history.index[np.sort(few)])}. They move "
+                f"A few periods decide the estimate: {name_labels(equation.history.index[np.sort(few)])}. They move "
                 f"it {reason}: without them the rate is {percent(after)} a period, not {percent(before)}. Check "
-                "those rows" + ("." if model.equation.proportional else ", and use variance='proportional'.")
+                "those rows" + ("." if equation.proportional else ", and use variance='proportional'.")
             )
             return [Finding("influential_periods", message)]
     return []
 
 
-def plot(history: History, resid: np.ndarray, figsize: Any) -> "Figure":
+def plot(history: History, resid: np.ndarray, figsize: tuple[float, float] | None) -> "Figure":
     """Four views of standardised residuals."""
     figure, ((by_date, by_level), (quantiles, lags)) = plotting.new_figure(2, 2, figsize or (9, 6))
     color = plotting.COLORS[0]
@@ -131,11 +122,7 @@ def plot(history: History, resid: np.ndarray, figsize: Any) -> "Figure":
     quantiles.axline((0, 0), slope=1, color=plotting.GREY, linewidth=0.8)
     quantiles.set(title="Normal quantiles", xlabel="Normal", ylabel="Residuals")
     steps = range(1, min(12, len(resid) - 1) + 1)
-    lags.bar(
-        steps,
-        [_lag_products(resid, history.periods, lag).sum() / (resid @ resid) for lag in steps],
-        color=color,
-    )
+    lags.bar(steps, resid @ lagged(resid, history.periods, len(steps)) / (resid @ resid), color=color)
     lags.axhspan(*(1.96 / np.sqrt(len(resid)) * np.array([-1, 1])), color=plotting.GREY, alpha=0.15, linewidth=0)
     lags.set(title="Autocorrelation, with its 95% band", xlabel="Lag", xticks=steps)
     for ax in (by_date, lags):

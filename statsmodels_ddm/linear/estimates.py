@@ -1,27 +1,31 @@
 """What a maximum-likelihood fit and a posterior share: both are a Student-t distribution of the coefficients."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from ..core import forecast
+from ..core import forecast, paths
 from ..core.diagnostics import data_findings
-from ..core.findings import Finding
+from ..core.extension import Extendable, cannot_keep
+from ..core.findings import Finding, NotApplicableError
 from ..core.forecast import Forecast
-from ..core.input.checks import check_count
+from ..core.input.checks import check_choice
 from ..core.results import RateResults
 from ..core.tables import linear_interval
-from . import diagnostics
+from ..core.types import Covariates, Numbers, Seed
+from . import diagnostics, residuals
+from .regression import RegressionModel
+from .solver import rate_of, slope_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Estimates(RateResults, LikelihoodModelResults):
-    """Coefficients `params` whose uncertainty is a t distribution with scale matrix `_spread`.
+class Estimates(Extendable, LikelihoodModelResults):
+    """Coefficients `params` whose uncertainty is a t distribution with scale matrix `_scale_matrix`.
 
     Attributes
     ----------
@@ -29,15 +33,59 @@ class Estimates(RateResults, LikelihoodModelResults):
         The error variance that goes with that distribution.
     """
 
-    _kept: ClassVar[tuple[str, ...]] = (*RateResults._kept, "scale", "_spread")
+    _kept: ClassVar[tuple[str, ...]] = (*RateResults._kept, "scale", "_scale_matrix", "_earlier")
+    _renamed_since_1: ClassVar[dict[str, str]] = {"_spread": "_scale_matrix"}
 
     scale: float
-    _spread: np.ndarray
+    _scale_matrix: np.ndarray
+    # If `append` or `apply` kept the parameters: the `sample` that they are from, and what describes their errors.
+    _earlier: dict[str, Any] | None = None
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        state = super()._from_format_1(state)
+        if "kept" in state:  # What the release did not keep is unknown.
+            state["kept"] = dict.fromkeys(cls._kept) | state["kept"]
+        return state
+
+    def _first_sample(self, model: RegressionModel) -> str:
+        """Name the data that the parameters are from, if `model` can take them."""
+        if not model.is_private and model.specification != self.model.specification:
+            raise cannot_keep("the variance or the link has changed")
+        sample = self.model.sample
+        return self._earlier["sample"] if self._earlier else f"'{sample.name}' from {sample.first} to {sample.last}"
+
+    def _check_fitted_here(self, what: str) -> None:
+        if self._earlier:
+            raise NotApplicableError(f"{what} does not apply: the parameters were not fitted here. Pass refit=True.")
+
+    def _check_noisy(self) -> None:
+        if self.model.equation.is_rounding_error(self.wresid @ self.wresid):
+            raise ValueError("The model fits the data exactly, so there is no error variance to test against.")
+
+    @property
+    def k_constant(self) -> int:
+        """Zero. It refuses where `resid` is not what to test, to stop statsmodels' Breusch-Godfrey test."""
+        if not self.model.is_private and self.model.variance == "proportional":
+            raise NotApplicableError(
+                "statsmodels' diagnostics read resid, which is in currency and grows with the price. Use "
+                "test_serial_correlation(), or give them wresid or as_ols()."
+            )
+        return 0
+
+    @k_constant.setter
+    def k_constant(self, value: int) -> None:
+        """Let statsmodels' constructor copy the model's."""
+
+    @cached_property
+    def llf(self) -> float:  # type: ignore[override]
+        """The log-likelihood at `params`."""
+        return self.model.loglike(self.params)
 
     @cached_property
     def wresid(self) -> np.ndarray:
         """The residuals in the units in which their variance is constant."""
-        return self.model._resid(self.params)
+        return self.model.solver.resid(self.params)
 
     @cached_property
     def resid(self) -> np.ndarray:
@@ -51,14 +99,14 @@ class Estimates(RateResults, LikelihoodModelResults):
 
     def _limits(self, weights: np.ndarray, alpha: float) -> np.ndarray:
         """The estimate and limits of each row of `weights` times the coefficients."""
-        return linear_interval(weights, self.params, self._spread, alpha, self._df)
+        return linear_interval(weights, self.params, self._scale_matrix, alpha, self._df)
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
-        return self.model._rate(self._limits(covariates, alpha))
+        return rate_of(self._limits(covariates, alpha), self.model.link)
 
     def _rate_weights(self) -> np.ndarray:
         """How far an error of one in each period would move the long-run rate's predictor."""
-        return self.model._jacobian(self.params) @ (self.normalized_cov_params @ self._rate_row)
+        return self.model.solver.jacobian(self.params) @ (self.normalized_cov_params @ self._rate_row)
 
     @property
     def _rate_row(self) -> np.ndarray:
@@ -72,9 +120,23 @@ class Estimates(RateResults, LikelihoodModelResults):
 
     def _find(self) -> list[Finding]:
         model = self.model
-        return self._identification_warnings() + data_findings(model.history, model._private)
+        return self._identification_warnings() + data_findings(model.history, model.is_private)
 
-    def predict(self, exog: Any = None, previous: Any = None, dividend: Any = None) -> Any:
+    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        left, right = super()._facts()
+        return [*left, *self.model.specification.items()], right
+
+    def _notes(self) -> list[str]:
+        if not self._earlier:
+            return super()._notes()
+        return [
+            f"The parameters and their errors are kept from the fit of {self._earlier['sample']}.",
+            *super()._notes(),
+        ]
+
+    def predict(
+        self, exog: Covariates | None = None, previous: Numbers | None = None, dividend: Numbers | None = None
+    ) -> pd.Series | np.ndarray:
         """The expected price one period on; for a private company, the expected growth of book value.
 
         Parameters
@@ -101,17 +163,17 @@ class Estimates(RateResults, LikelihoodModelResults):
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draw σ², and then the coefficients given σ². Shapes (count, n) and (count,)."""
         stretch = np.ones(count) if np.isinf(self._df) else self._df / rng.chisquare(self._df, count)
-        normal = forecast.draw_normal(self._spread, count, rng)
+        normal = forecast.draw_normal(self._scale_matrix, count, rng)
         return self.params + normal * np.sqrt(stretch)[:, None], self.scale * stretch
 
     def get_forecast(
         self,
         steps: int = 1,
-        dividend: Any = None,
-        exog: Any = None,
+        dividend: Numbers | None = None,
+        exog: Covariates | None = None,
         *,
         draws: int = forecast.DRAWS,
-        rng: Any = None,
+        rng: Seed = None,
     ) -> Forecast:
         """Forecast the price or book value.
 
@@ -137,30 +199,106 @@ class Estimates(RateResults, LikelihoodModelResults):
             With `predicted_mean`, `se_mean`, `conf_int` and `summary_frame`. For a private company its `value`
             is the forecast of the company's value.
         """
-        check_count("draws", draws, least=100)
         model, rng = self.model, forecast.generator(rng)
         future = forecast.future_of(model.history, steps, dividend, exog)
+        paths.check_draws(draws, steps)
         proportional, count = model.equation.proportional, future.covariates.shape[1]
+        drawn, variances = self._draw(draws, rng)
 
-        def paths(params: np.ndarray, errors: Any) -> np.ndarray:
-            weight = params[:, -1] if model._payout_weight is None else model._payout_weight
-            rates = model._rate(future.covariates @ params[:, :count].T)
-            return forecast.roll_forward(future.start, rates, future.dividend[:, None] * weight, errors, proportional)
+        def block(params: np.ndarray, ahead: slice) -> tuple[np.ndarray, np.ndarray]:
+            rates = rate_of(future.covariates[ahead] @ params[:, :count].T, model.link)
+            return rates, future.dividend[ahead, None] * self._payout_weights(params)
 
-        params, variances = self._draw(draws, rng)
-        simulated = paths(params, rng.standard_normal((steps, draws)) * np.sqrt(variances))
-        mean = paths(self.params[None], 0.0)[:, 0]
+        def draw(ahead: slice) -> paths.Block:
+            rates, payouts = block(drawn, ahead)
+            errors = rng.standard_normal(rates.shape) * np.sqrt(variances)
+            return paths.Block(rates, payouts, errors, self._payout_weights(drawn) if valued else None)
+
+        book_to_price = float(self._payout_weights(self.params[None])[0])
+        valued = model.is_private and book_to_price > 0
+        simulated, values = paths.simulate(future.start, steps, draws, draw, proportional)
+        mean = paths.roll_forward(future.start, *block(self.params[None], slice(None)), 0.0, proportional)[:, 0]
         predictor = future.covariates[0] @ self.params[:count]
-        gradient = np.append(future.covariates[0] * future.start * model._slope(predictor), -future.dividend[0])
+        gradient = np.append(future.covariates[0] * future.start * slope_of(predictor, model.link), -future.dividend[0])
         gradient = gradient[: len(self.params)]
         noise = self.scale * (future.start**2 if proportional else 1.0)
-        first = (float(np.sqrt(noise + gradient @ self._spread @ gradient)), self._df)
+        first = (float(np.sqrt(noise + gradient @ self._scale_matrix @ gradient)), self._df)
         sample = model.sample
         level = Forecast(mean, simulated, future.labels, sample.name, sample.is_pandas, future.notes, first)
-        return self._with_value(level, params)
-
-    def _with_value(self, level: Forecast, params: np.ndarray) -> Forecast:
+        if values is not None:
+            return forecast.with_value(level, book_to_price, values, fixed=self._ratio_is_fixed)
+        if model.is_private:
+            level.notes.append("There is no positive ratio, so no value is forecast.")
         return level
+
+    def _payout_weights(self, params: np.ndarray) -> np.ndarray:
+        """How far a dividend of one lowers the level, for each row of `params`."""
+        weight = self.model.payout_weight
+        return params[:, -1] if weight is None else np.full(len(params), weight)
+
+    @property
+    def _ratio_is_fixed(self) -> bool:
+        return self.model.payout_weight is not None or self._scale_matrix[-1, -1] == 0
+
+    def _regressors(self) -> np.ndarray:
+        """The columns whose coefficients were free."""
+        return self.model.solver.jacobian(self.params)
+
+    def test_serial_correlation(self, method: residuals.SerialTest | None = None, lags: int | None = None) -> pd.Series:
+        """Test that the errors are uncorrelated, on `wresid`.
+
+        Parameters
+        ----------
+        method : {"breuschgodfrey", "ljungbox", "boxpierce"}, optional
+            By default the first.
+        lags : int, optional
+            By default a fifth of the periods, and at most 10.
+
+        Returns
+        -------
+        Series
+            `statistic`, `df` and `pvalue`.
+        """
+        self._check_noisy()
+        periods = self.model.history.periods
+        return residuals.serial_correlation(self.wresid, self._regressors(), periods, method or "breuschgodfrey", lags)
+
+    def test_heteroskedasticity(
+        self, method: residuals.VarianceTest | None = None, lags: int | None = None
+    ) -> pd.Series:
+        """Test that the errors have the variance that the model assumes, on `wresid`.
+
+        Parameters
+        ----------
+        method : {"breuschpagan", "arch", "breakvar"}, optional
+            Against a variance that moves with the log of the opening level and the covariates, which is the default;
+            with the last errors; or from the first third of the sample to the last.
+        lags : int, optional
+            For "arch". By default a fifth of the periods, and at most 10.
+
+        Returns
+        -------
+        Series
+            `statistic`, `df` and `pvalue`.
+        """
+        self._check_noisy()
+        return residuals.heteroskedasticity(self.wresid, self.model.history, method or "breuschpagan", lags)
+
+    def test_normality(self, method: Literal["jarquebera"] | None = None) -> pd.Series:
+        """Test that the errors are normal, on `wresid`.
+
+        Parameters
+        ----------
+        method : {"jarquebera"}, optional
+
+        Returns
+        -------
+        Series
+            `statistic`, `df`, `pvalue`, `skew` and `kurtosis`.
+        """
+        check_choice("method", method or "jarquebera", ("jarquebera",))
+        self._check_noisy()
+        return residuals.normality(self.wresid)
 
     def plot_diagnostics(self, figsize: tuple[float, float] | None = None) -> "Figure":
         """Plot the residuals by date and by opening level, their normal quantiles, and their autocorrelation.

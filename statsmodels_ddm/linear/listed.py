@@ -1,20 +1,16 @@
 """The listed company, or debt: the paper's Section 2."""
 
-from typing import Any
-
-import numpy as np
-from scipy import optimize
-
 from ..core.equations import listed_equation
 from ..core.findings import NotApplicableError
-from ..core.hypotheses import Restriction
 from ..core.input import intake
 from ..core.input.checks import check_choice
 from ..core.results import RateResultsWrapper
+from ..core.types import ArrayLike, Missing, Numbers, Variance
 from .bayes import BayesResults
 from .prior import Prior
 from .regression import RegressionModel
 from .results import RegressionResults
+from .solver import Link, LogSolver, Solver
 
 
 class DDMResults(RegressionResults):
@@ -37,8 +33,9 @@ class DDMResults(RegressionResults):
     _title = "Dividend Discount Model Results"
 
     def _notes(self) -> list[str]:
-        log = ["The coefficients are those of log(1 + k). The required return is k itself."]
-        return log * (self.model.link == "log") + super()._notes()
+        if self.model.link == "identity":
+            return super()._notes()
+        return ["The coefficients are those of log(1 + k). The required return is k itself.", *super()._notes()]
 
 
 class DDM(RegressionModel):
@@ -64,6 +61,16 @@ class DDM(RegressionModel):
     periods_per_year : float, optional
         Needed to annualise, if the dates do not tell.
 
+    Notes
+    -----
+    The errors are normal and independent. With a constant variance and no covariates the estimate (eq08) is
+    ``Σ P_{t-1} (P_t + d_t - P_{t-1}) / Σ P²_{t-1}``, the mean return weighted by the squared price. With a proportional
+    variance it is the plain mean return.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
     Examples
     --------
     >>> import statsmodels_ddm as ddm
@@ -78,79 +85,31 @@ class DDM(RegressionModel):
 
     def __init__(
         self,
-        price: Any,
-        dividend: Any = None,
-        exog: Any = None,
+        price: ArrayLike,
+        dividend: Numbers | None = None,
+        exog: ArrayLike | None = None,
         *,
-        variance: str = "constant",
-        link: str = "identity",
-        missing: str = "raise",
+        variance: Variance = "constant",
+        link: Link = "identity",
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
     ) -> None:
         check_choice("link", link, ("identity", "log"))
         history = intake.from_arrays(
             price, dividend, exog, name="price", missing=missing, periods_per_year=periods_per_year
         )
-        super().__init__(listed_equation(history, variance), {"variance": variance, "link": link})
+        solver = (LogSolver if link == "log" else Solver)(listed_equation(history, variance))
+        super().__init__(solver, {"variance": variance, "link": link})
 
     @property
-    def variance(self) -> str:
+    def variance(self) -> Variance:
         """How the errors scale: "constant" or "proportional"."""
         return self._options["variance"]
 
     @property
-    def link(self) -> str:
-        """What is linear in the covariates: "identity" for the rate, "log" for ``log(1 + rate)``."""
-        return self._options["link"]
-
-    def _facts(self) -> list[tuple[str, str]]:
-        return [("Variance", self.variance), ("Link", self.link)]
-
-    def _rate(self, predictor: np.ndarray) -> np.ndarray:
-        return np.expm1(predictor) if self.link == "log" else predictor
-
-    def _slope(self, predictor: float) -> float:
-        return float(np.exp(predictor)) if self.link == "log" else 1.0
-
-    def _mean(self, params: np.ndarray) -> np.ndarray:
-        if self.link == "identity":
-            return super()._mean(params)
-        return np.expm1(self.exog @ params) * self.history.previous / self.equation.endog_scale
-
-    def _jacobian(self, params: np.ndarray) -> np.ndarray:
-        x = self.equation.x
-        return x if self.link == "identity" else x * np.exp(self.exog @ params)[:, None]
-
-    def _curvature(self, params: np.ndarray, resid: np.ndarray) -> Any:
-        return 0.0 if self.link == "identity" else (self._jacobian(params).T * resid) @ self.exog
-
-    def _solve(self, restriction: Restriction | None) -> np.ndarray:
-        linear = super()._solve(restriction)
-        if self.link == "identity":
-            return linear
-        origin, basis = (0 * linear, np.eye(len(linear))) if restriction is None else restriction.solutions
-        if not basis.size:
-            return origin
-        # The search runs in coordinates where the problem is close to a sphere, whatever the data's units.
-        size = np.linalg.norm(self.equation.y) or 1.0
-        basis = basis @ np.linalg.inv(np.linalg.qr(self.equation.x @ basis, mode="r")) * size
-        start = linear if np.abs(self.exog @ linear).max() < 2 else origin
-        with np.errstate(over="ignore", invalid="ignore"):
-            found = optimize.least_squares(
-                lambda free: self._resid(start + basis @ free) / size,
-                np.zeros(basis.shape[1]),
-                lambda free: -self._jacobian(start + basis @ free) @ basis / size,
-                ftol=None,
-                xtol=1e-14,
-                gtol=1e-13,
-            )
-        params = start + basis @ found.x
-        if not found.success or (self.exog @ params).min() < -15:
-            raise ValueError(
-                f"The log link has no best fit for '{self.history.name}': some rate runs to -100%. Use "
-                "link='identity', or fewer covariates."
-            )
-        return params
+    def specification(self) -> dict[str, str]:
+        """The model's options, as its summary shows them."""
+        return {"Variance": self.variance, "Link": self.link}
 
     def fit_bayes(self, prior: Prior | None = None) -> RateResultsWrapper:
         """Compute the posterior in closed form (eq49 to eq53). The log link has none.

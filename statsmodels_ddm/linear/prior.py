@@ -1,7 +1,7 @@
 """The conjugate prior, in the paper's terms or in the user's."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,10 @@ from ..core.input.checks import check_positive, check_probability, is_pandas
 from ..core.rates import per_period
 from ..core.storage import Stored
 from ..core.tables import critical_value
+from ..core.types import Numbers
+
+if TYPE_CHECKING:
+    from .regression import RegressionModel
 
 # Beliefs carry the data's own estimate of σ, held with at most this many degrees of freedom.
 _MOST_DEGREES = 30
@@ -70,6 +74,23 @@ class Prior(Stored):
         Without labels of its own it is in the order of `mean`.
     nu, lam : float
         The paper's ν₀ and λ₀. ``lam / nu`` is the prior's guess at σ².
+
+    Notes
+    -----
+    The posterior (eq49 to eq53) is normal-gamma too, with ``B = (B₀⁻¹ + X'X)⁻¹`` and mean ``B (B₀⁻¹ β₀ + X'y)``.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.listed(40, rng=1)
+    >>> prior = ddm.Prior.from_beliefs(required_return=(0.06, 0.14))
+    >>> posterior = ddm.DDM(data["price"], data["dividend"], variance="proportional").fit_bayes(prior)
+    >>> 0.06 < float(posterior.long_run_return(annualize=True)["estimate"]) < 0.14
+    True
     """
 
     mean: Any = None
@@ -149,7 +170,7 @@ class Prior(Stored):
             }
         )
 
-    def for_model(self, model: Any) -> "Prior":
+    def for_model(self, model: "RegressionModel") -> "Prior":
         """The prior in the paper's terms, labelled with the parameters of `model`.
 
         Parameters
@@ -166,7 +187,7 @@ class Prior(Stored):
         ValueError
             If the prior leaves some coefficient diffuse, since B₀ is then infinite.
         """
-        prior, names = self._conjugate(model.equation), model.equation.names
+        prior, names = conjugate(self, model.equation), model.equation.names
         if len(prior.weights) < len(names):
             raise ValueError(f"The prior leaves some of {names} diffuse, so it has no finite scale.")
         back = np.linalg.inv(prior.weights)
@@ -187,29 +208,30 @@ class Prior(Stored):
     def _leaves_ratio_out(self) -> bool:
         return not self.informs_ratio
 
-    def _conjugate(self, equation: Equation) -> Conjugate:
-        names = equation.names
-        if self._beliefs:
-            return _from_ranges(equation, **self._beliefs)
-        if self.mean is None:
-            return Conjugate(np.empty((0, len(names))), np.empty(0), np.empty((0, 0)), self.nu, self.lam)
-        mean = _in_order(self.mean, names)
-        scale = self.scale
-        if isinstance(self.mean, pd.Series) and not is_pandas(scale) and np.shape(scale)[:1] == mean.shape:
-            labels = self.mean.index
-            scale = pd.Series(scale, labels) if np.ndim(scale) == 1 else pd.DataFrame(scale, labels, labels)
-        scale = _in_order(scale, names)
-        mean = np.full(len(names), mean) if mean.ndim == 0 else mean
-        scale = scale * np.eye(len(names)) if scale.ndim == 0 else np.diag(scale) if scale.ndim == 1 else scale
-        if mean.shape != (len(names),) or len(scale) != len(names) or not np.isfinite(mean).all():
-            raise ValueError(
-                f"The prior needs a finite mean and scale for each of {names}, not the shapes {mean.shape} and "
-                f"{scale.shape}."
-            )
-        return Conjugate(np.eye(len(names)), mean, scale, self.nu, self.lam)
+
+def conjugate(prior: Prior, equation: Equation) -> Conjugate:
+    """The prior as it acts on the coefficients of `equation`."""
+    names = equation.names
+    if prior.beliefs is not None:
+        return _from_beliefs(equation, prior.beliefs)
+    if prior.mean is None:
+        return Conjugate(np.empty((0, len(names))), np.empty(0), np.empty((0, 0)), prior.nu, prior.lam)
+    mean, scale = _in_order(prior.mean, names), prior.scale
+    if isinstance(prior.mean, pd.Series) and not is_pandas(scale) and np.shape(scale)[:1] == mean.shape:
+        labels = prior.mean.index
+        scale = pd.Series(scale, labels) if np.ndim(scale) == 1 else pd.DataFrame(scale, labels, labels)
+    scale = _in_order(scale, names)
+    mean = np.full(len(names), mean) if mean.ndim == 0 else mean
+    scale = scale * np.eye(len(names)) if scale.ndim == 0 else np.diag(scale) if scale.ndim == 1 else scale
+    if mean.shape != (len(names),) or len(scale) != len(names) or not np.isfinite(mean).all():
+        raise ValueError(
+            f"The prior needs a finite mean and scale for each of {names}, not the shapes {mean.shape} and "
+            f"{scale.shape}."
+        )
+    return Conjugate(np.eye(len(names)), mean, scale, prior.nu, prior.lam)
 
 
-def _in_order(values: Any, names: list[str]) -> np.ndarray:
+def _in_order(values: Numbers, names: list[str]) -> np.ndarray:
     if isinstance(values, pd.Series | pd.DataFrame):
         if any(sorted(map(str, axis)) != sorted(names) for axis in values.axes):
             raise ValueError(f"The prior is labelled {list(values.index)}, and the parameters are {names}.")
@@ -217,7 +239,7 @@ def _in_order(values: Any, names: list[str]) -> np.ndarray:
     return np.asarray(values, dtype=float)
 
 
-def _range(name: str, ends: Any, floor: float) -> tuple[float, float] | None:
+def _range(name: str, ends: tuple[float, float] | None, floor: float) -> tuple[float, float] | None:
     if ends is None:
         return None
     if np.shape(ends) != (2,) or not floor < ends[0] < ends[1] < np.inf:
@@ -225,13 +247,9 @@ def _range(name: str, ends: Any, floor: float) -> tuple[float, float] | None:
     return float(ends[0]), float(ends[1])
 
 
-def _from_ranges(
-    equation: Equation,
-    required_return: tuple[float, float] | None,
-    price_to_book: tuple[float, float] | None,
-    probability: float,
-    sigma: float | None,
-) -> Conjugate:
+def belief_ranges(equation: Equation, beliefs: Beliefs) -> tuple[np.ndarray, np.ndarray]:
+    """The combinations of coefficients that have a range, and the two ends of each: shapes (q, n) and (q, 2)."""
+    required_return, price_to_book = beliefs.required_return, beliefs.price_to_book
     sample, count = equation.history.sample, len(equation.names)
     weights, ends = [], []
     if required_return is not None:
@@ -254,12 +272,17 @@ def _from_ranges(
             )
         weights.append(np.eye(count)[-1])
         ends.append(1 / np.array(price_to_book[::-1]))
-    df_resid = len(equation.y) - count
+    return np.array(weights), np.array(ends)
+
+
+def _from_beliefs(equation: Equation, beliefs: Beliefs) -> Conjugate:
+    weights, ends = belief_ranges(equation, beliefs)
+    sigma, probability, df_resid = beliefs.sigma, beliefs.probability, equation.df_resid
     if sigma is None and equation.fits_exactly:
         raise ValueError("The model fits the data exactly, so σ cannot be estimated. Give from_beliefs a sigma=.")
     source = "as given" if sigma else "the data's own s"
     sigma, nu = sigma or float(np.sqrt(equation.solution.ssr / df_resid)), min(_MOST_DEGREES, df_resid)
-    lower, upper = np.array(ends).T
-    spreads = (upper - lower) / 2 / critical_value(1 - probability, nu)
+    lower, upper = ends.T
+    deviations = (upper - lower) / 2 / critical_value(1 - probability, nu)
     note = f"Each range holds {100 * probability:g}% of the prior, with sigma = {sigma:.4g} ({source}) and nu = {nu}."
-    return Conjugate(np.array(weights), (lower + upper) / 2, np.diag((spreads / sigma) ** 2), nu, nu * sigma**2, note)
+    return Conjugate(weights, (lower + upper) / 2, np.diag((deviations / sigma) ** 2), nu, nu * sigma**2, note)

@@ -1,6 +1,6 @@
 """The private company with a constant price-to-book ratio: the paper's Section 3."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,15 @@ from ..core.equations import private_equation
 from ..core.findings import Finding, NotApplicableError
 from ..core.input import intake
 from ..core.input.checks import check_positive
+from ..core.types import ArrayLike, Missing, Numbers
 from .bayes import PrivateBayesResults
 from .ratio import WAY_OUT, RatioEstimates
 from .regression import RegressionModel
 from .results import RegressionResults
+from .solver import Solver
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _RATIOS = (0.5, 0.75, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 7.5, 10.0)
@@ -41,7 +44,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
     _title = "Private Company Results"
 
     def _find(self) -> list[Finding]:
-        if self.model._payout_weight is not None or self._identification_warnings() or self._restriction is not None:
+        if self.model.payout_weight is not None or self._identification_warnings() or self._restriction is not None:
             return super()._find()
         message = (
             "The ratio comes from the books alone. Dividends and book growth both follow profits, so on real "
@@ -49,7 +52,9 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
         )
         return [Finding("ratio_from_books", message), *super()._find()]
 
-    def sensitivity(self, price_to_book: Any = _RATIOS, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
+    def sensitivity(
+        self, price_to_book: Numbers = _RATIOS, alpha: float = 0.05, annualize: bool = False
+    ) -> pd.DataFrame:
         """The long-run rate with the price-to-book ratio fixed at each of a range of values.
 
         Parameters
@@ -73,13 +78,17 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
         for ratio in ratios:
             check_positive("price_to_book", ratio)
             model = PrivateCompany(history, price_to_book=ratio)
-            fit = type(self)(model, model._solve(None), None, self.cov_type, self.cov_kwds, self.use_t)
-            rates.append(fit._long_run(alpha))
+            fit = type(self)(model, model.solver.estimate(None), None, self.cov_type, self.cov_kwds, self.use_t)
+            rates.append(fit.long_run_return(alpha))
         table = self._rate_table(np.array(rates), alpha, annualize, pd.Index(ratios, dtype=float, name="price_to_book"))
         return table.assign(value=table.index * history.last_level)
 
     def plot_sensitivity(
-        self, price_to_book: Any = None, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None
+        self,
+        price_to_book: Numbers | None = None,
+        alpha: float = 0.05,
+        annualize: bool | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot `sensitivity`: the rate and its band against the ratio.
 
@@ -98,7 +107,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
         -------
         matplotlib.figure.Figure
         """
-        annual, fixed = self._annual_by_default(annualize), self.model._options["price_to_book"]
+        annual, fixed = self._annual_by_default(annualize), self.model.price_to_book
         if price_to_book is None:
             price_to_book = np.geomspace(min(0.75, fixed or 1), max(8, fixed or 1), 40)
         figure, ax = plotting.figure_and_axes(ax)
@@ -138,6 +147,23 @@ class PrivateCompany(RegressionModel):
         "drop" leaves out each period that needs a missing value.
     periods_per_year : float, optional
         Needed to annualise, if the dates do not tell.
+
+    Notes
+    -----
+    If the market's value is always ``m`` times book value, the listed company's equation divided by ``m B_{t-1}`` is
+    this regression, with ``δ = 1/m``. It is fitted by least squares, and the interval of ``m`` is Fieller's.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.private(80, rng=1)
+    >>> results = ddm.PrivateCompany(data["book"], data["dividend"], price_to_book=2.5).fit()
+    >>> print(f"{results.long_run_return(annualize=True)['estimate']:.0%}")
+    10%
     """
 
     _results_class = PrivateCompanyResults
@@ -145,24 +171,28 @@ class PrivateCompany(RegressionModel):
 
     def __init__(
         self,
-        book: Any,
-        dividend: Any = None,
-        exog: Any = None,
+        book: ArrayLike,
+        dividend: Numbers | None = None,
+        exog: ArrayLike | None = None,
         *,
         price_to_book: float | None = None,
-        missing: str = "raise",
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
     ) -> None:
         history = intake.from_arrays(
             book, dividend, exog, name="book", missing=missing, periods_per_year=periods_per_year
         )
-        super().__init__(private_equation(history, price_to_book), {"price_to_book": price_to_book})
+        equation = private_equation(history, price_to_book, allow_confounded=True)
+        super().__init__(Solver(equation), {"price_to_book": price_to_book})
 
-    def _facts(self) -> list[tuple[str, str]]:
-        fixed = self._options["price_to_book"]
-        return [
-            (
-                "Price-to-book",
-                f"fixed at {fixed:g}" if fixed else "none" if self._payout_weight == 0 else "estimated",
-            )
-        ]
+    @property
+    def price_to_book(self) -> float | None:
+        """The ratio, if it is fixed."""
+        return self._options["price_to_book"]
+
+    @property
+    def specification(self) -> dict[str, str]:
+        """The model's options, as its summary shows them."""
+        if self.price_to_book is not None:
+            return {"Price-to-book": f"fixed at {self.price_to_book:g}"}
+        return {"Price-to-book": "none" if self.payout_weight == 0 else "estimated"}

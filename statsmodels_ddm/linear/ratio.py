@@ -1,14 +1,10 @@
 """The price-to-book ratio and the value of a private company, from a fit or a posterior."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..core.equations import NON_PAYER
 from ..core.findings import Finding, NotApplicableError
-from ..core.forecast import Forecast, value_forecast
 from ..core.input.checks import check_probability
 from ..core.summary import number
 from ..core.tables import INTERVAL, ratio_interval, with_notes
@@ -27,7 +23,7 @@ class RatioEstimates(Estimates):
     def _book_to_price(self, alpha: float) -> np.ndarray:
         """δ and its limits."""
         check_probability("alpha", alpha)
-        weight = self.model._payout_weight
+        weight = self.model.payout_weight
         if weight == 0:
             raise NotApplicableError(NON_PAYER)
         return self._limits(np.eye(len(self.params))[-1:], alpha)[0] if weight is None else np.full(3, weight)
@@ -54,7 +50,7 @@ class RatioEstimates(Estimates):
         """
         values, notes = ratio_interval(*self._book_to_price(alpha))
         if values[1] == values[2]:
-            values = [self.model._options["price_to_book"] or values[0]] * 3
+            values = [self.model.price_to_book or values[0]] * 3
             notes.append("The ratio was fixed, so this interval does not show its uncertainty.")
         return with_notes(pd.Series(values, INTERVAL, dtype=float), notes)
 
@@ -81,7 +77,7 @@ class RatioEstimates(Estimates):
         return valuation(self.price_to_book(alpha), book_to_value(book, self.model), WAY_OUT)
 
     def _identification_warnings(self) -> list[Finding]:
-        if self.model._payout_weight is not None:
+        if self.model.payout_weight is not None:
             return []
         estimate, lower, upper = self._book_to_price(0.05)
         seen = f"book_to_price is {estimate:.3g} (95% interval {lower:.3g} to {upper:.3g})"
@@ -94,17 +90,11 @@ class RatioEstimates(Estimates):
         return []
 
     def _find(self) -> list[Finding]:
-        return super()._find() + [Finding("no_dividends", NON_PAYER)] * (self.model._payout_weight == 0)
+        found = super()._find()
+        return [*found, Finding("no_dividends", NON_PAYER)] if self.model.payout_weight == 0 else found
 
-    def _with_value(self, level: Forecast, params: np.ndarray) -> Forecast:
-        weight = self.model._payout_weight
-        estimate, drawn = (self.params[-1], params[:, -1]) if weight is None else (weight, np.asarray(weight))
-        if estimate <= 0:
-            return replace(level, notes=[*level.notes, "There is no positive ratio, so no value is forecast."])
-        return replace(level, value=value_forecast(level, estimate, drawn))
-
-    def _headline_rows(self, alpha: float) -> dict[str, Any]:
+    def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
         rows = super()._headline_rows(alpha)
-        if self.model._payout_weight is None:
+        if self.model.payout_weight is None:
             rows["Price-to-book ratio"] = [number(value, 3) for value in self.price_to_book(alpha)]
         return rows

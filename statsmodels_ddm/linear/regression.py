@@ -1,5 +1,6 @@
 """Maximum likelihood for one regression: the base of `DDM` and `PrivateCompany`."""
 
+from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -7,14 +8,15 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from ..core import hypotheses
-from ..core.equations import Equation
 from ..core.forecast import one_period_inputs
 from ..core.hypotheses import Restriction
 from ..core.input.checks import by_name, check_choice
-from ..core.least_squares import COV_TYPES, concentrated_loglike, hac_options, solve
+from ..core.least_squares import COV_TYPES, CovType, concentrated_loglike, hac_options
 from ..core.model import RateModel
 from ..core.results import RateResultsWrapper, deliver
-from .prior import Prior
+from ..core.types import ArrayLike, Covariates, Hypothesis, Numbers
+from .prior import Prior, conjugate
+from .solver import Link, Solver, rate_of
 
 if TYPE_CHECKING:
     from .bayes import BayesResults
@@ -28,9 +30,10 @@ class RegressionModel(RateModel, LikelihoodModel):
     _results_class: ClassVar[type["RegressionResults"]]
     _bayes_class: ClassVar[type["BayesResults"]]
 
-    def __init__(self, equation: Equation, options: dict[str, Any]) -> None:
+    def __init__(self, solver: Solver, options: dict[str, Any]) -> None:
+        equation = self.equation = solver.equation
         history = self.history = equation.history
-        self.equation, self._options = equation, options
+        self.solver, self._options = solver, options
         self._private, self._payout_weight = equation.private, equation.payout_weight
         super().__init__(history.by_date(equation.endog, history.name), None, hasconst=False)
         self.exog = self.data.exog = history.covariates
@@ -39,87 +42,81 @@ class RegressionModel(RateModel, LikelihoodModel):
         self.df_resid = self.nobs - len(equation.names)
 
     @property
+    @abstractmethod
+    def specification(self) -> dict[str, str]:
+        """The model's options, as its summary shows them."""
+
+    @property
     def is_private(self) -> bool:
         """Whether the history is of book values, not of prices."""
         return self._private
 
-    def _mean(self, params: np.ndarray) -> np.ndarray:
-        """The expected `y` of the equation."""
-        return self.equation.x @ params
+    @property
+    def payout_weight(self) -> float | None:
+        """How far a dividend of one lowers the level: 1 for a price, δ for a book value, and None if δ is estimated."""
+        return self._payout_weight
 
-    def _jacobian(self, params: np.ndarray) -> np.ndarray:
-        return self.equation.x
+    @property
+    def link(self) -> Link:
+        """What is linear in the covariates: "identity" for the rate, "log" for ``log(1 + rate)``."""
+        return self._options.get("link", "identity")
 
-    def _curvature(self, params: np.ndarray, resid: np.ndarray) -> Any:
-        """The second derivatives of `_mean`, weighted by the residuals and summed."""
-        return 0.0
-
-    def _rate(self, predictor: np.ndarray) -> np.ndarray:
-        """The rate that belongs to ``c'k``."""
-        return predictor
-
-    def _slope(self, predictor: float) -> float:
-        """The derivative of `_rate`."""
-        return 1.0
-
-    def _solve(self, restriction: Restriction | None) -> np.ndarray:
-        """The estimate: eq08, or eq23 under a restriction."""
-        equation = self.equation
-        if restriction is None:
-            return equation.solution.params
-        origin, basis = restriction.solutions
-        return origin + basis @ solve(equation.x @ basis, equation.y - equation.x @ origin).params
-
-    def _checked(self, params: Any) -> np.ndarray:
+    def _checked(self, params: ArrayLike) -> np.ndarray:
         names = self.exog_names
         params = np.atleast_1d(np.asarray(by_name(params, names), dtype=float))
         if params.shape != (len(names),):
             raise ValueError(f"params must hold one value for each of {names}, not the shape {params.shape}.")
         return params
 
-    def _resid(self, params: Any) -> np.ndarray:
-        return self.equation.y - self._mean(self._checked(params))
+    def _resid(self, params: ArrayLike) -> np.ndarray:
+        return self.solver.resid(self._checked(params))
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """The log-likelihood at `params`, with σ² at its maximum for them."""
         resid = self._resid(params)
         return concentrated_loglike(resid @ resid, self.nobs) + self.equation.log_jacobian
 
-    def score(self, params: Any) -> np.ndarray:
+    def score(self, params: ArrayLike) -> np.ndarray:
         """The gradient of `loglike`."""
         resid = self._resid(params)
-        return self.nobs * self._jacobian(self._checked(params)).T @ resid / (resid @ resid)
+        return self.nobs * self.solver.jacobian(self._checked(params)).T @ resid / (resid @ resid)
 
-    def hessian(self, params: Any) -> np.ndarray:
+    def hessian(self, params: ArrayLike) -> np.ndarray:
         """The second derivatives of `loglike`."""
         params = self._checked(params)
-        resid, jacobian, score = self._resid(params), self._jacobian(params), self.score(params)
-        bend = self._curvature(params, resid) - jacobian.T @ jacobian
+        resid, jacobian, score = self._resid(params), self.solver.jacobian(params), self.score(params)
+        bend = self.solver.curvature(params) - jacobian.T @ jacobian
         return self.nobs * bend / (resid @ resid) + 2 / self.nobs * np.outer(score, score)
 
-    def information(self, params: Any) -> np.ndarray:
+    def information(self, params: ArrayLike) -> np.ndarray:
         """Fisher's information about the coefficients, with σ² at its maximum for `params`."""
-        resid, jacobian = self._resid(params), self._jacobian(self._checked(params))
+        resid, jacobian = self._resid(params), self.solver.jacobian(self._checked(params))
         return self.nobs * jacobian.T @ jacobian / (resid @ resid)
 
-    def predict(self, params: Any, exog: Any = None, previous: Any = None, dividend: Any = None) -> Any:
+    def predict(
+        self,
+        params: ArrayLike,
+        exog: Covariates | None = None,
+        previous: Numbers | None = None,
+        dividend: Numbers | None = None,
+    ) -> pd.Series | np.ndarray:
         """The expected price, or growth of book value, one period on. See the results' `predict`."""
         params = self._checked(params)
         if exog is None and previous is None and dividend is None:
-            return self.history.by_date(self.equation.endog_from(self._mean(params)))
+            return self.history.by_date(self.equation.endog_from(self.solver.mean(params)))
         covariates, previous, dividend, labels = one_period_inputs(self, exog, previous, dividend)
         weight = params[-1] if self._payout_weight is None else self._payout_weight
-        level = (1 + self._rate(covariates @ params[: covariates.shape[1]])) * previous - weight * dividend
+        level = (1 + rate_of(covariates @ params[: covariates.shape[1]], self.link)) * previous - weight * dividend
         expected = level / previous - 1 if self._private else level
         return expected if labels is None else pd.Series(expected, labels)
 
     def fit(
         self,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
         *,
-        disp: Any = None,
+        disp: bool | None = None,
     ) -> RateResultsWrapper:
         """Estimate by maximum likelihood.
 
@@ -143,8 +140,8 @@ class RegressionModel(RateModel, LikelihoodModel):
 
     def fit_constrained(
         self,
-        constraints: Any,
-        cov_type: str = "nonrobust",
+        constraints: Hypothesis,
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
     ) -> RateResultsWrapper:
@@ -175,10 +172,11 @@ class RegressionModel(RateModel, LikelihoodModel):
         check_choice("cov_type", cov_type, COV_TYPES)
         if cov_kwds and cov_type != "HAC":
             raise ValueError(f"cov_kwds is for cov_type='HAC'. '{cov_type}' takes none.")
+        default_lags = cov_type == "HAC" and (cov_kwds or {}).get("maxlags") is None
         cov_kwds = hac_options(cov_kwds or {}, self.nobs) if cov_type == "HAC" else {}
         use_t = cov_type == "nonrobust" if use_t is None else bool(use_t)
-        params = self._solve(restriction).copy()
-        return deliver(self._results_class(self, params, restriction, cov_type, cov_kwds, use_t))
+        params = self.solver.estimate(restriction)
+        return deliver(self._results_class(self, params, restriction, cov_type, cov_kwds, use_t, default_lags))
 
     def fit_bayes(self, prior: Prior | None = None) -> RateResultsWrapper:
         """Compute the posterior in closed form (eq49 to eq53).
@@ -195,4 +193,5 @@ class RegressionModel(RateModel, LikelihoodModel):
         """
         if prior is not None and not isinstance(prior, Prior):
             raise ValueError(f"prior must be a Prior, such as Prior.from_beliefs(...), not {prior!r}.")
-        return deliver(self._bayes_class(self, (prior or Prior())._conjugate(self.equation)))
+        prior = prior or Prior()
+        return deliver(self._bayes_class(self, conjugate(prior, self.equation), prior))

@@ -1,20 +1,35 @@
 """The results of maximum likelihood on one regression."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
+from statsmodels.regression.linear_model import OLS, PredictionResults, RegressionResultsWrapper
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
-from ..core.findings import Finding
+from ..core.findings import Finding, NotApplicableError, held_warnings, warn
+from ..core.forecast import one_period_inputs
 from ..core.hypotheses import Restriction, tests_table
 from ..core.input.checks import check_probability
 from ..core.input.dates import name_labels
-from ..core.least_squares import leverage, sandwich, solve
+from ..core.least_squares import CovType, leverage, sandwich
+from ..core.results import RateResultsWrapper
 from ..core.summary import number
-from . import diagnostics
+from ..core.types import Covariates, Numbers
+from . import diagnostics, goodness
 from .estimates import Estimates
+from .regression import RegressionModel
+from .solver import free_directions, rate_of, slope_of
+
+
+class Comparison(NamedTuple):
+    """A test of a fit against a restricted one, in statsmodels' order."""
+
+    statistic: float
+    pvalue: float
+    df_diff: float
 
 
 class RegressionResults(Estimates):
@@ -30,31 +45,38 @@ class RegressionResults(Estimates):
         The sum of squares of `wresid`.
     """
 
-    _kept: ClassVar[tuple[str, ...]] = (*Estimates._kept, "ssr", "cov_type", "cov_kwds", "_restriction")
+    _kept: ClassVar[tuple[str, ...]] = (*Estimates._kept, "ssr", "cov_type", "cov_kwds", "_restriction", "_goodness")
 
     def __init__(
         self,
-        model: Any,
+        model: RegressionModel,
         params: np.ndarray,
         restriction: Restriction | None,
         cov_type: str,
         cov_kwds: dict[str, Any],
         use_t: bool,
+        default_lags: bool = False,
+        earlier: dict[str, Any] | None = None,
     ) -> None:
-        equation = model.equation
-        jacobian = model._jacobian(params)
-        if restriction is None and jacobian is equation.x:
-            _, inverse, self.ssr = equation.solution
+        if earlier is None:
+            _, inverse, self.ssr = model.solver.at(params, restriction)
+            self.df_resid = model.df_resid + len(restriction or ())
+            scale = self.ssr / self.df_resid
         else:
-            basis = np.eye(len(params)) if restriction is None else restriction.solutions[1]
-            resid = model._resid(params)
-            inverse, self.ssr = basis @ solve(jacobian @ basis, resid).inverse @ basis.T, float(resid @ resid)
-        self.nobs, self.df_resid = model.nobs, model.df_resid + len(restriction or ())
-        self.k_params = self.nobs - self.df_resid + 1
-        super().__init__(model, params, inverse, self.ssr / self.df_resid)
-        self._restriction, self.cov_type, self.cov_kwds, self.use_t = restriction, cov_type, cov_kwds, use_t
-        cov = inverse * self.scale if cov_type == "nonrobust" else self._robust_cov(jacobian, inverse)
-        self.cov_params_default = self._spread = cov
+            resid, inverse, scale = model.solver.resid(params), earlier["inverse"], earlier["scale"]
+            self.ssr, self.df_resid = float(resid @ resid), earlier["df_resid"]
+        self.nobs = model.nobs
+        self.k_params = model.nobs - model.df_resid - len(restriction or ()) + 1
+        super().__init__(model, params, inverse, scale)
+        self._restriction, self._default_lags, self._earlier = restriction, default_lags, earlier
+        self.cov_type, self.cov_kwds, self.use_t = cov_type, cov_kwds, use_t
+        if earlier is not None:
+            cov = earlier["cov"]
+        elif cov_type == "nonrobust":
+            cov = inverse * scale
+        else:
+            cov = self._robust_cov(model.solver.jacobian(params), inverse)
+        self.cov_params_default = self._scale_matrix = cov
 
     def _robust_cov(self, jacobian: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         history = self.model.history
@@ -67,12 +89,27 @@ class RegressionResults(Estimates):
 
     def _recipe(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in ("params", "cov_type", "cov_kwds", "use_t")}
-        return options | {"restriction": self._restriction}
+        return options | {
+            "restriction": self._restriction,
+            "default_lags": self._default_lags,
+            "earlier": self._earlier,
+        }
 
-    @cached_property
-    def llf(self) -> float:  # type: ignore[override]
-        """The log-likelihood."""
-        return self.model.loglike(self.params)
+    def _refitted(self, model: RegressionModel, **fit_kwargs: Any) -> RateResultsWrapper:
+        if "cov_type" not in fit_kwargs:
+            cov_kwds = self.cov_kwds | {"maxlags": None} if self._default_lags else self.cov_kwds
+            fit_kwargs = {"cov_type": self.cov_type, "cov_kwds": cov_kwds, "use_t": self.use_t} | fit_kwargs
+        if self._restriction is None:
+            return model.fit(**fit_kwargs)
+        return model.fit_constrained((self._restriction.matrix, self._restriction.values), **fit_kwargs)
+
+    def _carried(self, model: RegressionModel) -> Self:
+        errors = {"inverse": self.normalized_cov_params, "cov": self.cov_params_default, "scale": self.scale}
+        earlier = errors | {"df_resid": self.df_resid, "sample": self._first_sample(model)}
+        return type(self)(model, **self._recipe() | {"earlier": earlier})
+
+    def _regressors(self) -> np.ndarray:
+        return super()._regressors() @ free_directions(self._restriction, len(self.params))
 
     @property
     def sigma2_ml(self) -> float:
@@ -84,13 +121,167 @@ class RegressionResults(Estimates):
         """The number of free coefficients besides one intercept."""
         return max(self.k_params - 2, 0)
 
+    @cached_property
+    def _goodness(self) -> dict[str, float] | None:
+        """None only in a result whose data an earlier release removed."""
+        free = self._restriction is None and self._earlier is None
+        cov = self.cov_params_default if free else None
+        return goodness.of_fit(self.model.equation, self.params, self.ssr, self.k_params - 1, cov, self._df_inference)
+
+    @property
+    def _df_inference(self) -> float:
+        """The second degrees of freedom of an F test."""
+        return self.df_resid
+
+    def _statistic(self, name: str) -> float:
+        return np.nan if self._goodness is None else self._goodness[name]
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the returns' variation that the covariates explain, with the weights of the fit.
+
+        For a private company whose ratio is estimated, that of book growth, which the payout explains too.
+        """
+        return self._statistic("rsquared")
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the number of coefficients."""
+        return self._statistic("rsquared_adj")
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic that all slopes are zero, by the fit's covariance. NaN with none, or under a restriction."""
+        return self._statistic("fvalue")
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return self._statistic("f_pvalue")
+
+    def _rise_of_ssr(self, restricted: RateResultsWrapper) -> tuple[float, float]:
+        """The relative rise of the sum of squares in a restricted fit, and its number of restrictions."""
+        self._check_fitted_here("A comparison of fits")
+        if not hasattr(restricted, "ssr"):
+            raise ValueError("restricted must be the results of fit() or fit_constrained() on a smaller model.")
+        equation, other = self.model.equation, getattr(restricted.model, "equation", None)
+        same = restricted.nobs == self.nobs
+        if same and other is not None:
+            same = other.proportional == equation.proportional and np.allclose(other.endog, equation.endog)
+        if not same:
+            raise ValueError("The two fits must have the same periods, data and variance. A lag can drop a period.")
+        count, rise = restricted.df_resid - self.df_resid, restricted.ssr / self.ssr - 1
+        if count <= 0 or rise < -1e-9:
+            raise ValueError("The other fit is not a restriction of this one. Call the test on the larger model.")
+        if {self.cov_type, restricted.cov_type} != {"nonrobust"}:
+            message = "This test assumes the model's own errors, whatever cov_type is. Use f_test for a robust one."
+            warn(message, InvalidTestWarning)
+        return max(rise, 0.0), count
+
+    def compare_f_test(self, restricted: RateResultsWrapper) -> Comparison:
+        """The F test of a fit that is nested in this one. It assumes the model's own errors.
+
+        Parameters
+        ----------
+        restricted : results
+            Of a smaller or restricted model on the same periods.
+
+        Returns
+        -------
+        statistic, pvalue, df_diff : float
+        """
+        rise, count = self._rise_of_ssr(restricted)
+        statistic = rise * self.df_resid / count
+        return Comparison(statistic, stats.f.sf(statistic, count, self.df_resid), count)
+
+    def compare_lr_test(self, restricted: RateResultsWrapper) -> Comparison:
+        """The likelihood-ratio test of a fit that is nested in this one. See `compare_f_test`."""
+        rise, count = self._rise_of_ssr(restricted)
+        statistic = self.nobs * np.log1p(rise)
+        return Comparison(statistic, stats.chi2.sf(statistic, count), count)
+
+    def get_robustcov_results(
+        self, cov_type: CovType = "HC1", use_t: bool | None = None, **cov_kwds: int | str | None
+    ) -> RateResultsWrapper:
+        """The same fit with another covariance.
+
+        Parameters
+        ----------
+        cov_type : str
+            As in the model's `fit`.
+        use_t : bool, optional
+            By default as in these results.
+        **cov_kwds
+            The options of that covariance, such as `maxlags`.
+
+        Returns
+        -------
+        results
+        """
+        self._check_fitted_here("Another covariance")
+        use_t = self.use_t if use_t is None else use_t
+        with held_warnings():  # The first fit has given them.
+            return self._refitted(self.model, cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
+
+    def get_prediction(
+        self, exog: Covariates | None = None, previous: Numbers | None = None, dividend: Numbers | None = None
+    ) -> PredictionResults:
+        """Predict a period's return, with intervals for its mean and for one outcome.
+
+        For a private company whose ratio is estimated, it is the growth of book value. For the price, use `predict`
+        or `get_forecast`.
+
+        Parameters
+        ----------
+        exog : array_like, DataFrame or dict, optional
+            New covariates, in the form that the model was given. By default the sample's own.
+        previous, dividend : float or array_like, optional
+            As in `predict`. New rows need `previous` under a constant variance, where a return's error depends on the
+            price, and both if the ratio is estimated.
+
+        Returns
+        -------
+        statsmodels.regression.linear_model.PredictionResults
+            With `predicted_mean`, `se_mean`, `conf_int` and `summary_frame`.
+        """
+        model, proportional = self.model, self.model.equation.proportional
+        if exog is not None and previous is None and proportional and model.payout_weight is not None:
+            previous = 1.0
+        x, opening, paid, labels = one_period_inputs(model, exog, previous, dividend)
+        if model.payout_weight is None:
+            x = np.column_stack([x, -paid / opening])
+        predictor = x @ self.params
+        variance = np.einsum("ij,ij->i", x @ self.cov_params_default, x) * slope_of(predictor, model.link) ** 2
+        noise = self.scale if proportional else self.scale / opening**2
+        dist = "t" if self.use_t else "norm"
+        return PredictionResults(rate_of(predictor, model.link), variance, noise, self.df_resid, dist, labels)
+
+    def as_ols(self) -> RegressionResultsWrapper:
+        """The same regression as a fit of statsmodels' OLS, whose `resid` is our `wresid`.
+
+        Give it to the functions of ``statsmodels.stats`` that take results, such as ``acorr_breusch_godfrey``,
+        ``linear_reset`` and ``OLSInfluence``. They take rows for neighbours even across a gap.
+
+        Returns
+        -------
+        statsmodels.regression.linear_model.RegressionResults
+            With the ordinary covariance.
+        """
+        self._check_fitted_here("An OLS fit")
+        if self._restriction is not None or self.model.link == "log":
+            raise NotApplicableError("OLS has neither restrictions nor the log link. Give those functions wresid.")
+        equation, history = self.model.equation, self.model.history
+        x = pd.DataFrame(equation.x, history.index, equation.names) if history.is_pandas else equation.x
+        return OLS(history.by_date(equation.y, history.name), x).fit()
+
     def _restricted_ssr(self, restriction: Restriction) -> float:
-        resid = self.model._resid(self.model._solve(restriction.joined(self._restriction)))
+        solver = self.model.solver
+        resid = solver.resid(solver.estimate(restriction.joined(self._restriction)))
         return max(float(resid @ resid), self.ssr)
 
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
-        if diagnostics.is_exact(self):
-            raise ValueError("The model fits the data exactly, so there is no error variance to test against.")
+        self._check_fitted_here("Unlike f_test, this test")
+        self._check_noisy()
         count, rise = len(restriction), self._restricted_ssr(restriction) / self.ssr - 1
         statistics = {
             "F": rise * self.df_resid / count,
@@ -112,7 +303,7 @@ class RegressionResults(Estimates):
             f"covariance{lags}. The LR and LM tests do not: they assume the model's own errors."
         )
 
-    def lr_conf_int(self, alpha: float = 0.05) -> Any:
+    def lr_conf_int(self, alpha: float = 0.05) -> pd.DataFrame | np.ndarray:
         """The values of each coefficient that the likelihood-ratio test does not reject.
 
         It assumes the model's own errors, whatever `cov_type` is.
@@ -128,10 +319,11 @@ class RegressionResults(Estimates):
             Shaped as `conf_int`.
         """
         check_probability("alpha", alpha)
+        self._check_fitted_here("A likelihood-ratio interval")
         allowed = self.ssr * np.exp(stats.chi2.isf(alpha, 1) / self.model.history.nobs)
         halves = np.sqrt((allowed - self.ssr) * np.maximum(np.diag(self.normalized_cov_params), 0))
         limits = self.params[:, None] + halves[:, None] * [-1, 1]
-        if self.model._jacobian(self.params) is not self.model.equation.x:
+        if self.model.link == "log":
             for position in np.flatnonzero(halves > 0).tolist():
                 limits[position] = [self._lr_limit(position, side * halves[position], allowed) for side in (-1, 1)]
         return self.model.data.wrap_output(limits, "columns")
@@ -146,7 +338,15 @@ class RegressionResults(Estimates):
         return np.sign(guess) * np.inf if far is None else estimate + guess * optimize.brentq(excess, 0, far)
 
     def _find(self) -> list[Finding]:
-        return super()._find() + diagnostics.findings(self)
+        solver, restriction = self.model.solver, self._restriction
+        if solver.equation.is_rounding_error(self.ssr):
+            return [*super()._find(), diagnostics.EXACT_FIT]
+        found = super()._find() + diagnostics.growing_errors(solver, self.wresid, restriction)
+        if self.cov_type != "HAC":
+            found += diagnostics.serial_correlation(self.wresid, self.model.history.periods)
+        if restriction is None and self._earlier is None:
+            found += diagnostics.influential_periods(solver, self.params, self._rate_row, self._rate_weights())
+        return found
 
     def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
         left, right = super()._facts()
@@ -155,7 +355,7 @@ class RegressionResults(Estimates):
             ("Sigma (ML)", number(np.sqrt(self.sigma2_ml))),
             ("s (unbiased)", number(np.sqrt(self.scale))),
         ]
-        return [*left, *self.model._facts(), ("Covariance Type", self.cov_type)], right
+        return [*left, ("Covariance Type", self.cov_type)], right
 
     def _notes(self) -> list[str]:
         notes = [] if self.cov_type == "nonrobust" else [self._robust_note()]

@@ -1,6 +1,6 @@
 """Covariances of a panel's coefficients that allow firms to move together."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from ..core.input.checks import check_choice
 from ..core.least_squares import hac_options, sandwich
 from .history import Panel, sums
 
-COV_TYPES = ("date", "two-way", "driscoll-kraay", "nonrobust")
+CovType: TypeAlias = Literal["date", "two-way", "driscoll-kraay", "nonrobust"]
 
 
 def checked_options(cov_type: str, cov_kwds: dict[str, Any] | None, dates: int) -> dict[str, Any]:
     """Check the arguments of a fit, and fill in the number of lags."""
-    check_choice("cov_type", cov_type, COV_TYPES)
+    check_choice("cov_type", cov_type, get_args(CovType))
     lagged = cov_type == "driscoll-kraay"
     if set(cov_kwds or ()) - ({"maxlags"} if lagged else set()):
         raise ValueError(f"cov_kwds takes maxlags, for cov_type='driscoll-kraay' alone. It cannot be {cov_kwds}.")
@@ -26,27 +26,32 @@ def checked_options(cov_type: str, cov_kwds: dict[str, Any] | None, dates: int) 
 
 
 def clustered(
-    panel: Panel, pulls: np.ndarray, firm_pulls: np.ndarray, df_resid: float, cov_type: str, cov_kwds: dict[str, Any]
+    panel: Panel,
+    influence: np.ndarray,
+    firm_influence: np.ndarray,
+    df_resid: float,
+    cov_type: str,
+    cov_kwds: dict[str, Any],
 ) -> np.ndarray:
-    """The covariance of a sum of `pulls`, each row's effect on the coefficients, with statsmodels' corrections.
+    """The covariance of a sum of `influence`, each row's effect on the coefficients, with statsmodels' corrections.
 
-    `firm_pulls` is the part of them that can cluster by firm.
+    `firm_influence` is the part of them that can cluster by firm.
     """
 
     def correction(clusters: int) -> float:
         return clusters / (clusters - 1) * (panel.nobs - 1) / df_resid
 
-    def spread(totals: np.ndarray) -> np.ndarray:
+    def outer(totals: np.ndarray) -> np.ndarray:
         return totals.T @ totals * correction(len(totals))
 
-    by_date = sums(panel.date, pulls)
+    by_date = sums(panel.date, influence)
     if cov_type == "driscoll-kraay":
         ones, unit = np.ones(len(by_date)), np.eye(by_date.shape[1])
         cov = sandwich(by_date, ones, unit, df_resid, panel.calendar, "HAC", cov_kwds | {"kernel": "bartlett"})
         return cov * correction(len(by_date))
     if cov_type == "two-way":
-        return spread(by_date) + spread(sums(panel.firm, firm_pulls)) - spread(firm_pulls)
-    return spread(by_date)
+        return outer(by_date) + outer(sums(panel.firm, firm_influence)) - outer(firm_influence)
+    return outer(by_date)
 
 
 def at_least(cov: np.ndarray, floor: np.ndarray) -> np.ndarray:

@@ -1,17 +1,22 @@
 """Many firms' histories, one after another, and sums over their firms and dates."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..core.diagnostics import data_findings, suspicious_data, suspicious_input
+from ..core.diagnostics import series_findings, suspicious_data, suspicious_input
 from ..core.findings import Finding
 from ..core.history import History, Sample
 from ..core.input.dates import name_label, name_labels
+from ..core.look_ahead import look_ahead
+from ..core.types import Variance
+
+#: The name of a column, or each firm's group.
+Groups: TypeAlias = Hashable | pd.Series | Mapping[Hashable, Hashable]
 
 
 def sums(codes: np.ndarray, values: np.ndarray, count: int = 0) -> np.ndarray:
@@ -26,9 +31,9 @@ def means(codes: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndar
     return (sums(codes, (values.T * weights).T).T / np.bincount(codes, weights)).T
 
 
-def merged(found: Iterable[tuple[Any, Finding]]) -> list[Finding]:
+def merged(found: Iterable[tuple[Hashable, Finding]]) -> list[Finding]:
     """One finding for each code: it names the firms, and quotes the message of the first."""
-    by_code: dict[str, dict[Any, str]] = {}
+    by_code: dict[str, dict[Hashable, str]] = {}
     for firm, finding in found:
         by_code.setdefault(finding.code, {}).setdefault(firm, finding.message)
     merged = []
@@ -57,7 +62,7 @@ class Panel(History):
 
     firms: pd.Index
     owners: np.ndarray
-    columns: dict[Any, np.ndarray]
+    columns: dict[Hashable, np.ndarray]
 
     @cached_property
     def firm(self) -> np.ndarray:
@@ -97,6 +102,10 @@ class Panel(History):
         first, last = (name_label(label) for label in self.index.levels[1][[0, -1]])
         return Sample(self.name, first, last, self.periods_per_year, self.design, self.covariates.mean(axis=0), True)
 
+    def weights(self, variance: Variance) -> np.ndarray:
+        """Under either variance the regression is one of returns, with these weights."""
+        return np.ones(self.nobs) if variance == "proportional" else self.previous**2
+
     def table(self, values: np.ndarray) -> np.ndarray:
         """Lay out one value for each usable period by firm and date, with zero where a firm has none."""
         shape = len(self.firms), len(self.calendar)
@@ -112,29 +121,27 @@ class Panel(History):
             yield History(**own, **shared, is_pandas=True)
 
     def _checked(self, check: Callable[[History, bool], list[Finding]]) -> list[Finding]:
-        # A short history is no fault in a panel: the other firms make up for it.
         return merged(
             (firm, finding)
             for firm, history in zip(self.firms, self._histories(), strict=True)
             for finding in check(history, False)
-            if finding.code != "short_sample"
         )
 
     @cached_property
-    def suspicions(self) -> list[Finding]:
+    def data_warnings(self) -> list[Finding]:
         """The findings that a fit gives as a ``DataWarning``."""
         return suspicious_input(self) + self._checked(suspicious_data)
 
     @cached_property
-    def symptoms(self) -> list[Finding]:
-        """Every finding about the data."""
-        return self.findings + self._checked(data_findings)
+    def data_findings(self) -> list[Finding]:
+        """Every finding about the data. A short history is none: the other firms make up for it."""
+        return self.findings + self._checked(series_findings) + look_ahead(self)
 
-    def groups(self, toward: Any) -> np.ndarray:
+    def groups(self, toward: Groups | None) -> np.ndarray:
         """Number the firms' groups. `toward` names a column, maps firms to groups, or is None for one market."""
         if toward is None or (isinstance(toward, str) and toward == "market" and toward not in self.columns):
             return np.zeros(len(self.firms), dtype=int)
-        if isinstance(toward, dict | pd.Series):
+        if isinstance(toward, Mapping | pd.Series):
             name, labels = "toward", pd.Series(toward)
             if not labels.index.is_unique:
                 raise ValueError("toward must be indexed by firm, with one group for each.")

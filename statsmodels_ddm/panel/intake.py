@@ -1,9 +1,9 @@
 """From a user's long frame or arrays to a `Panel`. Each firm passes the checks of a single history."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,13 @@ from ..core.input import intake, long
 from ..core.input.checks import as_numbers, check_choice, is_pandas, one_column
 from ..core.input.dates import is_dated, name_label, name_labels
 from ..core.input.formulas import Formula, FormulaError
+from ..core.input.frames import as_frame, is_frame
+from ..core.types import ArrayLike, Missing
 from .calendar import common_frequency, common_periods
 from .history import Panel, merged
+
+#: Each row's firm, or its date.
+Labels: TypeAlias = ArrayLike | pd.Index | Sequence[Hashable]
 
 
 class _Market(NamedTuple):
@@ -45,14 +50,14 @@ class _Market(NamedTuple):
 
 
 @contextmanager
-def _about(firm: Any) -> Iterator[None]:
+def _about(firm: Hashable) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
         raise ValueError(f"Firm {firm}: {error}") from error
 
 
-def _market(data: pd.DataFrame, by: Any, date: Any) -> _Market:
+def _market(data: pd.DataFrame, by: Hashable, date: Hashable | None) -> _Market:
     data = long.indexed_by_date(long.flat_frame(data, by, date), date)
     if not is_dated(data.index) and data.index.name is None:
         raise ValueError("A panel needs dates, to know which rows share a period. Name their column with date=.")
@@ -133,14 +138,14 @@ def _lagged(
     }
 
 
-def _alike(first: Any, second: Any) -> bool:
+def _alike(first: ArrayLike, second: ArrayLike) -> bool:
     first, second = np.asarray(first), np.asarray(second)
     if first.shape == second.shape and first.dtype.kind == second.dtype.kind == "f":
         return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12, equal_nan=True))
     return bool(pd.DataFrame(first).equals(pd.DataFrame(second)))
 
 
-def _inside_firms(formula: Formula, code: str, values: Any, market: _Market) -> Any:
+def _inside_firms(formula: Formula, code: str, values: ArrayLike, market: _Market) -> ArrayLike:
     """The `values` of an expression; but if it reaches into the next firm, as a lag does, its values firm by firm."""
     if code in market.data.columns:
         return values
@@ -153,7 +158,9 @@ def _inside_firms(formula: Formula, code: str, values: Any, market: _Market) -> 
     return inside
 
 
-def _check_unmixed(formula: Formula, market: _Market, factors: dict[str, Any], rows: np.ndarray, built: Any) -> None:
+def _check_unmixed(
+    formula: Formula, market: _Market, factors: dict[str, Any], rows: np.ndarray, built: np.ndarray
+) -> None:
     """Transforms and ``C()`` see all firms at once, so no lag may hide in one."""
     if not re.search(r"\w\([^)]*[\w)]\(", formula.text):
         return
@@ -166,7 +173,13 @@ def _check_unmixed(formula: Formula, market: _Market, factors: dict[str, Any], r
 
 
 def from_formula(
-    formula: Formula, data: pd.DataFrame, by: Any, date: Any, dividend: Any, missing: str, periods_per_year: Any
+    formula: Formula,
+    data: pd.DataFrame,
+    by: Hashable,
+    date: Hashable | None,
+    dividend: str | None,
+    missing: Missing,
+    periods_per_year: float | None,
 ) -> Panel:
     """Check and lag a long frame."""
     if dividend is not None and not isinstance(dividend, str):
@@ -174,7 +187,7 @@ def from_formula(
     market = _market(data, by, date)
     # Under these labels, a complaint about a covariate names the firm as well as the date.
     data = market.data.set_axis(market.labels)
-    labelled = market._replace(data=data)
+    labelled = _Market(data, market.firms, market.spans)
     formula.check_columns(data, dividend)
     level, name = one_column(formula.evaluate(formula.left, data), formula.left)
     level = _inside_firms(formula, formula.left, level, labelled)
@@ -194,7 +207,15 @@ def from_formula(
     return Panel(covariates=covariates, design=Design(terms.names, terms=terms), **fields)
 
 
-def from_arrays(price: Any, dividend: Any, exog: Any, by: Any, date: Any, missing: str, periods_per_year: Any) -> Panel:
+def from_arrays(
+    price: ArrayLike | Panel,
+    dividend: ArrayLike | None,
+    exog: ArrayLike | None,
+    by: Labels | None,
+    date: Labels | None,
+    missing: Missing,
+    periods_per_year: float | None,
+) -> Panel:
     """Check and lag the constructor's arguments. A `Panel` passes through, which is how formulas arrive."""
     if isinstance(price, Panel):
         return price
@@ -205,7 +226,7 @@ def from_arrays(price: Any, dividend: Any, exog: Any, by: Any, date: Any, missin
     if by is None or date is None:
         raise ValueError("Give each row's firm and date as by= and date=, or index the prices by firm and date.")
 
-    def beside(values: Any, column: str) -> Any:
+    def beside(values: Labels, column: str) -> Any:
         if is_pandas(values) and labels is not None and not values.index.equals(labels):
             if not (labels.is_unique and values.index.is_unique and values.index.isin(labels).all()):
                 raise ValueError(f"The labels of '{column}' and '{name}' disagree. Give each the same rows.")
@@ -216,19 +237,19 @@ def from_arrays(price: Any, dividend: Any, exog: Any, by: Any, date: Any, missin
 
     dividend, paid_name = (None, "dividend") if dividend is None else one_column(dividend, "dividend")
     keys = {"firm": beside(by, "by"), "date": beside(date, "date"), "row": np.arange(len(price))}
-    market = _market(pd.DataFrame(keys), "firm", "date")
+    market = _market(as_frame(keys), "firm", "date")
     order, later, names = market.data["row"].to_numpy(), ~market.opening, market.labels
     columns = {}
     for column, values in intake.exog_columns(exog):
         columns[column] = np.zeros(len(order))
         columns[column][later] = as_numbers(beside(values, column)[order][later], column, names[later])
     rows, fields = _lagged(
-        market._replace(data=market.data[[]]),
+        _Market(market.data[[]], market.firms, market.spans),
         (name, np.asarray(price)[order]),
         (paid_name, None if dividend is None else beside(dividend, paid_name)[order]),
         {column: np.isnan(values) for column, values in columns.items()},
         missing,
         periods_per_year,
     )
-    covariates, design = intake.covariates_of(columns, rows, is_pandas(exog))
+    covariates, design = intake.covariates_of(columns, rows, is_pandas(exog) or is_frame(exog))
     return Panel(covariates=covariates, design=design, **fields)

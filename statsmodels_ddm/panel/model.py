@@ -14,9 +14,13 @@ from ..core.hypotheses import Restriction
 from ..core.least_squares import CollinearError, solve
 from ..core.model import formula_and_frame
 from ..core.results import RateResultsWrapper, deliver
+from ..core.types import ArrayLike, Covariates, Frame, Hypothesis, Missing, Numbers, Scope, Variance
+from ..linear.prior import Prior
 from ..linear.regression import RegressionModel
+from ..linear.solver import Solver
 from . import covariance, intake
 from .history import Panel, means
+from .intake import Labels
 from .results import PanelDDMResults
 
 
@@ -74,6 +78,15 @@ class PanelDDM(RegressionModel):
     n_firms, n_dates : int
         The number of firms, and of periods in their common calendar.
 
+    Notes
+    -----
+    The fit is least squares on the returns, with each firm's means taken out if there are firm effects. By default
+    the covariance is clustered by date, since firms share each period's shock.
+
+    References
+    ----------
+    Petersen, M. A. (2009). Estimating standard errors in finance panel data sets. Review of Financial Studies, 22.
+
     Examples
     --------
     >>> import statsmodels_ddm as ddm
@@ -90,26 +103,24 @@ class PanelDDM(RegressionModel):
 
     def __init__(
         self,
-        price: Any,
-        dividend: Any = None,
-        exog: Any = None,
+        price: ArrayLike,
+        dividend: ArrayLike | None = None,
+        exog: ArrayLike | None = None,
         *,
-        by: Any = None,
-        date: Any = None,
+        by: Labels | None = None,
+        date: Labels | None = None,
         firm_effects: bool = False,
-        variance: str = "proportional",
-        missing: str = "raise",
+        variance: Variance = "proportional",
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
     ) -> None:
         if not isinstance(firm_effects, bool | np.bool_):
             raise ValueError(f"firm_effects must be True or False, not {firm_effects!r}.")
         panel = intake.from_arrays(price, dividend, exog, by, date, missing, periods_per_year)
         equation = listed_equation(panel, variance)
-        # Under either variance the regression is one of returns, with these weights.
-        self._weights = np.ones(panel.nobs) if equation.proportional else panel.previous**2
         if firm_effects:
-            equation = _within(equation, panel, self._weights)
-        super().__init__(equation, {"firm_effects": bool(firm_effects), "variance": variance})
+            equation = _within(equation, panel, panel.weights(variance))
+        super().__init__(Solver(equation), {"firm_effects": bool(firm_effects), "variance": variance})
         self.n_firms, self.n_dates = len(panel.firms), len(panel.calendar)
         self.df_resid -= (self.n_firms - 1) * bool(firm_effects)
 
@@ -117,14 +128,14 @@ class PanelDDM(RegressionModel):
     def from_formula(  # type: ignore[override]
         cls,
         formula: str,
-        data: pd.DataFrame,
+        data: Frame,
         by: str,
         date: str | None = None,
         dividend: str | None = None,
         *,
-        subset: Any = None,
-        eval_env: Any = 0,
-        missing: str = "raise",
+        subset: ArrayLike | slice | None = None,
+        eval_env: Scope = 0,
+        missing: Missing = "raise",
         periods_per_year: float | None = None,
         **options: Any,
     ) -> Self:
@@ -159,7 +170,7 @@ class PanelDDM(RegressionModel):
         return cls(intake.from_formula(parsed, data, by, date, dividend, missing, periods_per_year), **options)
 
     @property
-    def variance(self) -> str:
+    def variance(self) -> Variance:
         """How the errors scale: "proportional" or "constant"."""
         return self._options["variance"]
 
@@ -168,27 +179,36 @@ class PanelDDM(RegressionModel):
         """Whether each firm has its own intercept."""
         return self._options["firm_effects"]
 
-    def _facts(self) -> list[tuple[str, str]]:
-        return [
-            ("Firms", str(self.n_firms)),
-            ("Dates", str(self.n_dates)),
-            ("Intercept", "by firm" if self.firm_effects else "pooled"),
-            ("Variance", self.variance),
-        ]
+    @property
+    def specification(self) -> dict[str, str]:
+        """The model's size and options, as its summary shows them."""
+        intercept = "by firm" if self.firm_effects else "pooled"
+        return {
+            "Firms": str(self.n_firms),
+            "Dates": str(self.n_dates),
+            "Intercept": intercept,
+            "Variance": self.variance,
+        }
 
-    def predict(self, params: Any, exog: Any = None, previous: Any = None, dividend: Any = None) -> Any:
+    def predict(
+        self,
+        params: ArrayLike,
+        exog: Covariates | None = None,
+        previous: Numbers | None = None,
+        dividend: Numbers | None = None,
+    ) -> pd.Series | np.ndarray:
         """The expected price one period on: of each row of the sample, or of the average firm from `previous`."""
         if previous is None and not (exog is None and dividend is None):
             raise ValueError("To predict new rows of a panel, give each one's opening price as previous=.")
         return super().predict(params, exog, previous, dividend)
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
-        cov_type: str = "date",
+        cov_type: covariance.CovType = "date",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = True,
         *,
-        disp: Any = None,
+        disp: bool | None = None,
     ) -> RateResultsWrapper:
         """Estimate by maximum likelihood, with standard errors that allow firms to move together.
 
@@ -210,10 +230,10 @@ class PanelDDM(RegressionModel):
         """
         return self._fit(None, cov_type, cov_kwds, use_t)
 
-    def fit_constrained(
+    def fit_constrained(  # type: ignore[override]
         self,
-        constraints: Any,
-        cov_type: str = "date",
+        constraints: Hypothesis,
+        cov_type: covariance.CovType = "date",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = True,
     ) -> RateResultsWrapper:
@@ -236,11 +256,11 @@ class PanelDDM(RegressionModel):
         self, restriction: Restriction | None, cov_type: str, cov_kwds: dict[str, Any] | None, use_t: bool | None
     ) -> RateResultsWrapper:
         cov_kwds = covariance.checked_options(cov_type, cov_kwds, self.n_dates)
-        params = self._solve(restriction).copy()
+        params = self.solver.estimate(restriction)
         results = PanelDDMResults(self, params, restriction, cov_type, cov_kwds, use_t is None or bool(use_t))
         return deliver(results)
 
-    def fit_bayes(self, prior: Any = None) -> NoReturn:
+    def fit_bayes(self, prior: Prior | None = None) -> NoReturn:
         """Does not apply to a panel. Use the results' `firm_returns`."""
         raise NotApplicableError(
             "The conjugate posterior takes all errors to be independent, and firms move together. For rates with a "

@@ -1,6 +1,6 @@
 """The firms' rates before and after shrinking."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,13 @@ import pandas as pd
 from ..core import plotting
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_NAMED = 60
 
 
-def before_and_after(before: pd.Series, after: pd.DataFrame, annual: bool, alpha: float, ax: Any) -> "Figure":
+def before_and_after(before: pd.Series, after: pd.DataFrame, annual: bool, alpha: float, ax: "Axes | None") -> "Figure":
     """One row for each firm, in the order of the shrunk rates. A large market's rows have no names."""
     after = after.sort_values("estimate")
     rows, named = np.arange(len(after)), len(after) <= _MOST_NAMED

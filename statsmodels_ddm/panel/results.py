@@ -1,24 +1,30 @@
 """The results of a panel."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ..core import forecast, plotting
+from ..core.diagnostics import short_sample
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction, tests_table
 from ..core.input.checks import check_count
+from ..core.input.limits import MOST_DRAWS, MOST_SIMULATED
+from ..core.model import with_history
+from ..core.results import RateResultsWrapper
 from ..core.summary import percent
 from ..core.tables import with_notes
-from ..linear.diagnostics import is_exact
+from ..core.types import Seed
+from ..linear.diagnostics import EXACT_FIT
 from ..linear.results import RegressionResults
 from . import common_rate, covariance, diagnostics, plots, shrinkage
 from .firms import OwnRates
-from .history import means, sums
+from .history import Groups, means, sums
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ALLOWS = {
@@ -61,23 +67,31 @@ class PanelDDMResults(RegressionResults):
     def _df(self) -> float:
         return self.df_resid_inference if self.use_t else np.inf
 
-    def _pulls(self, resid: np.ndarray, within: bool = False) -> np.ndarray:
+    @property
+    def _df_inference(self) -> float:
+        return self.df_resid_inference
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.model.history.weights(self.model.variance)
+
+    def _influence(self, resid: np.ndarray, within: bool = False) -> np.ndarray:
         """Each row's effect on the coefficients. Firm effects leave no mean residual to cluster `within` a firm."""
         x = self.model.equation.x
         if within and self.model.firm_effects:
-            root = np.sqrt(self.model._weights)
+            root = np.sqrt(self._weights)
             x = x - np.outer(root, root @ x / (root @ root))
         return (x * resid[:, None]) @ self.normalized_cov_params
 
     @cached_property
-    def _date_pulls(self) -> np.ndarray:
-        return sums(self.model.history.date, self._pulls(self.wresid))
+    def _date_influence(self) -> np.ndarray:
+        return sums(self.model.history.date, self._influence(self.wresid))
 
     def _clustered(self, resid: np.ndarray, cov_type: str) -> tuple[np.ndarray, bool]:
         """A covariance from `resid`, and whether it had to be repaired."""
-        panel, pulls = self.model.history, self._pulls(resid)
-        firm_pulls = self._pulls(resid, within=True) if cov_type == "two-way" else pulls
-        cov = covariance.clustered(panel, pulls, firm_pulls, self.df_resid, cov_type, self.cov_kwds)
+        panel, influence = self.model.history, self._influence(resid)
+        firm_influence = self._influence(resid, within=True) if cov_type == "two-way" else influence
+        cov = covariance.clustered(panel, influence, firm_influence, self.df_resid, cov_type, self.cov_kwds)
         if cov_type != "two-way" or covariance.is_valid(cov):
             return cov, False
         return covariance.at_least(cov, self._clustered(resid, "date")[0]), True
@@ -90,10 +104,6 @@ class PanelDDMResults(RegressionResults):
         lags = f" with {self.cov_kwds['maxlags']} lags" if self.cov_kwds else ""
         return f"Standard errors, intervals and tests {_ALLOWS[self.cov_type]}{lags}."
 
-    def _check_noisy(self) -> None:
-        if is_exact(self):
-            raise ValueError("The model fits the data exactly, so there is no error variance to judge by.")
-
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
         if self.cov_type == "nonrobust":
             return super()._tests(restriction)
@@ -101,7 +111,7 @@ class PanelDDMResults(RegressionResults):
         count, model = len(restriction), self.model
         if count > self.df_resid_inference:
             raise ValueError(f"{self.df_resid_inference + 1} clusters cannot test {count} restrictions at once.")
-        under_null = model._resid(model._solve(restriction.joined(self._restriction)))
+        under_null = model.solver.resid(model.solver.estimate(restriction.joined(self._restriction)))
         wald = restriction.wald(self.params, self.cov_params_default)
         score = restriction.wald(self.params, self._clustered(under_null, self.cov_type)[0])
         notes = [
@@ -111,13 +121,13 @@ class PanelDDMResults(RegressionResults):
         ]
         return tests_table({"F": wald / count, "Wald": wald, "LM": score}, count, self.df_resid_inference, notes)
 
-    def lr_conf_int(self, alpha: float = 0.05) -> Any:
+    def lr_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The likelihood-ratio interval of each coefficient. It applies to ``cov_type="nonrobust"`` alone."""
         if self.cov_type != "nonrobust":
             raise NotApplicableError("The likelihood takes the firms' errors to be independent. Use conf_int().")
         return super().lr_conf_int(alpha)
 
-    def common_rate_test(self, draws: int = 1999, rng: Any = None) -> pd.Series:
+    def common_rate_test(self, draws: int = 1999, rng: Seed = None) -> pd.Series:
         """Test that all firms have one rate, apart from what the covariates explain.
 
         A Wald test would need more dates than firms. This one compares the spread of the firms' mean returns with
@@ -136,25 +146,28 @@ class PanelDDMResults(RegressionResults):
         Series
             `statistic`, which is near one if the rates are equal; `df`, the number of firms less one; `pvalue`.
         """
-        check_count("draws", draws, least=99)
+        check_count("draws", draws, least=99, most=MOST_DRAWS)
+        check_count("dates times draws", self.model.n_dates * int(draws), most=MOST_SIMULATED)
         self._check_noisy()
+        pooled, panel = self._with_effects(False), self.model.history
         if self.cov_type == "nonrobust":
-            return common_rate.classical(self._with_effects(False), self._with_effects(True))
-        lags = self.cov_kwds.get("maxlags", 0)
-        return common_rate.bootstrap(self._with_effects(False), lags, draws, forecast.generator(rng))
+            separate = self._with_effects(True)
+            return common_rate.classical(pooled.ssr, separate.ssr, len(panel.firms) - 1, separate.df_resid)
+        lags, rng = self.cov_kwds.get("maxlags", 0), forecast.generator(rng)
+        return common_rate.bootstrap(panel, self._weights, pooled.wresid, pooled._date_influence, lags, draws, rng)
 
     def _with_effects(self, wanted: bool) -> "PanelDDMResults":
         if self.model.firm_effects == wanted:
             return self
-        model = type(self.model)(self.model.history, **self.model._options | {"firm_effects": wanted})
-        return type(self)(model, **self._recipe() | {"params": model._solve(self._restriction)})
+        model = with_history(self.model, self.model.history, firm_effects=wanted)
+        return type(self)(model, **self._recipe() | {"params": model.solver.estimate(self._restriction)})
 
     @cached_property
     def _own(self) -> OwnRates:
-        return OwnRates(self.model.history, self.model._weights, self.params, self._date_pulls)
+        return OwnRates(self.model.history, self._weights, self.params, self._date_influence)
 
     def firm_returns(
-        self, shrink: bool = True, toward: Any = None, alpha: float = 0.05, annualize: bool = False
+        self, shrink: bool = True, toward: Groups | None = None, alpha: float = 0.05, annualize: bool = False
     ) -> pd.DataFrame:
         """Each firm's long-run rate, at its own mean covariates.
 
@@ -204,7 +217,7 @@ class PanelDDMResults(RegressionResults):
         return self._own.limits_by_date(alpha) if self.model.firm_effects else super()._rates_by_date(alpha)
 
     def plot_firm_returns(
-        self, toward: Any = None, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None
+        self, toward: Groups | None = None, alpha: float = 0.05, annualize: bool | None = None, ax: "Axes | None" = None
     ) -> "Figure":
         """Plot each firm's rate before and after shrinking.
 
@@ -225,32 +238,59 @@ class PanelDDMResults(RegressionResults):
         before = self.firm_returns(False, annualize=annual)["estimate"]
         return plots.before_and_after(before, self.firm_returns(True, toward, alpha, annual), annual, alpha, ax)
 
-    def plot_required_return(self, alpha: float = 0.05, annualize: bool | None = None, ax: Any = None) -> "Figure":
+    def plot_required_return(
+        self, alpha: float = 0.05, annualize: bool | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
         """Plot the average firm's rate at each date's mean covariates. The arguments are those of `DDM`'s plot."""
         panel, annual = self.model.history, self._annual_by_default(annualize)
         rates = self._rates(means(panel.date, panel.covariates, np.ones(panel.nobs)), alpha)
         frame = self._rate_table(rates, alpha, annual, panel.calendar_labels)
         return plotting.plot_rate(frame, "Required return of the average firm", annual, alpha, ax)
 
-    def _for_one_firm(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def _for_one_firm(self, *args: object, **kwargs: object) -> NoReturn:
         """Does not apply to a panel, which has no single series of prices."""
         raise NotApplicableError("This follows one firm's prices through time. Use DDM on that firm's rows.")
 
-    get_forecast = plot_diagnostics = _for_one_firm
+    get_forecast = get_prediction = append = apply = as_ols = plot_diagnostics = _for_one_firm
+    test_serial_correlation = test_heteroskedasticity = test_normality = _for_one_firm
+
+    def _rise_of_ssr(self, restricted: RateResultsWrapper) -> tuple[float, float]:
+        if self.cov_type != "nonrobust":
+            raise NotApplicableError("This test takes the firms' errors to be independent. Use hypothesis_tests().")
+        return super()._rise_of_ssr(restricted)
+
+    def _few_dates(self, least: int) -> list[Finding]:
+        return [] if self.cov_type == "nonrobust" else diagnostics.few_dates(self._names, self._effective_dates, least)
 
     @cached_property
     def _effective_dates(self) -> np.ndarray:
-        return diagnostics.effective_dates(self)
+        return diagnostics.effective_dates(self.model.history, self._influence(np.ones(self.nobs)))
 
     def _data_warnings(self) -> list[Finding]:
-        return self.model.history.suspicions
+        return self.model.history.data_warnings
 
     def _identification_warnings(self) -> list[Finding]:
-        return diagnostics.few_dates(self, diagnostics.FAR_TOO_FEW)
+        return self._few_dates(diagnostics.FAR_TOO_FEW)
 
     def _find(self) -> list[Finding]:
-        return self.model.history.symptoms + diagnostics.findings(self)
+        model, panel = self.model, self.model.history
+        if model.equation.is_rounding_error(self.ssr):
+            return [*panel.data_findings, EXACT_FIT]
+        found = panel.data_findings + self._few_dates(diagnostics.TOO_FEW)
+        found += short_sample(model.n_dates, model.periods_per_year, "dates", "The market's rate", "firms")
+        found += diagnostics.few_clusters(panel, self.cov_type, self.cov_kwds.get("maxlags", 0))
+        if model.variance == "constant":
+            found += diagnostics.dollar_errors(panel)
+        if self._repaired:
+            found.append(diagnostics.REPAIRED)
+        if self.cov_type != "two-way":
+            independent = self.cov_type == "nonrobust"
+            cautious = self._clustered(self.wresid, "date" if independent else "two-way")[0]
+            found += diagnostics.too_bold(self._names, np.diag(self.cov_params_default), np.diag(cautious), independent)
+        if self.cov_type != "driscoll-kraay":
+            found += diagnostics.serial_correlation(panel, self._date_influence @ model.sample.mean_covariates)
+        return found
 
     def _notes(self) -> list[str]:
-        mean = ["Intercept is the mean of the firms' intercepts."] * self.model.firm_effects
+        mean = ["Intercept is the mean of the firms' intercepts."] if self.model.firm_effects else []
         return [*mean, *super()._notes(), "firm_returns() gives each firm's rate."]

@@ -1,16 +1,16 @@
 """Histories drawn from `DDM` and `PrivateCompany`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from ..core.forecast import history_frame, roll_forward
+from ..core.forecast import history_frame
 from ..core.input.checks import check_choice, check_positive
+from ..core.paths import roll_forward
+from ..core.types import Numbers, Seed, Variance
 from .common import dates, one_each
 
 
-def _levels(start: float, growth: np.ndarray, sigma: float, proportional: bool, rng: Any) -> np.ndarray:
+def _levels(start: float, growth: np.ndarray, sigma: float, proportional: bool, rng: Seed) -> np.ndarray:
     check_positive("start", start)
     check_positive("sigma", sigma)
     errors = sigma * np.random.default_rng(rng).standard_normal(len(growth))
@@ -22,14 +22,14 @@ def _levels(start: float, growth: np.ndarray, sigma: float, proportional: bool, 
 
 def listed(
     nobs: int,
-    rate: Any = 0.025,
+    rate: Numbers = 0.025,
     sigma: float | None = None,
     *,
-    variance: str = "proportional",
-    dividend_yield: Any = 0.006,
+    variance: Variance = "proportional",
+    dividend_yield: Numbers = 0.006,
     start: float = 100.0,
     periods_per_year: int = 4,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw the prices and dividends of a listed company.
 
@@ -57,6 +57,20 @@ def listed(
     -------
     DataFrame
         T + 1 rows of `price` and `dividend`.
+
+    Notes
+    -----
+    Prices follow ``P_t = (1 + k_t) P_{t-1} - d_t + u_t`` (eq03), with normal errors.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> ddm.simulate.listed(40, rng=0).shape
+    (41, 2)
     """
     check_choice("variance", variance, ("constant", "proportional"))
     index, proportional = dates(nobs, periods_per_year), variance == "proportional"
@@ -72,14 +86,14 @@ def listed(
 
 def private(
     nobs: int,
-    rate: Any = 0.025,
+    rate: Numbers = 0.025,
     sigma: float = 0.01,
     *,
     price_to_book: float = 2.5,
-    payout: Any = None,
+    payout: Numbers | None = None,
     start: float = 100.0,
     periods_per_year: int = 4,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw the book values and dividends of a private company.
 
@@ -107,6 +121,20 @@ def private(
     -------
     DataFrame
         T + 1 rows of `book` and `dividend`.
+
+    Notes
+    -----
+    Book value grows by ``b_t = k_t - Δ_t / m + u_t`` (eq30), with normal errors.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> list(ddm.simulate.private(40, rng=0))
+    ['book', 'dividend']
     """
     check_positive("price_to_book", price_to_book)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)

@@ -1,26 +1,28 @@
 """A market of listed firms that move together."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..core.input.checks import check_count, check_positive
+from ..core.types import Numbers, Seed
 from .common import dates, one_each
+
+# About 5 GB of rows.
+_MOST_ROWS = 50_000_000
 
 
 def panel(
     firms: int,
     nobs: int,
-    rate: Any = 0.025,
-    sigma: Any = 0.1,
+    rate: Numbers = 0.025,
+    sigma: Numbers = 0.1,
     *,
     spread: float = 0.005,
     market_sigma: float = 0.07,
-    dividend_yield: Any = 0.006,
+    dividend_yield: Numbers = 0.006,
     start: float = 100.0,
     periods_per_year: int = 4,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw the prices and dividends of many listed firms, which share a shock in each period.
 
@@ -51,10 +53,26 @@ def panel(
     -------
     DataFrame
         ``nobs + 1`` rows for each firm: `firm`, `date`, `price`, `dividend`, and the firm's true `rate`.
+
+    Notes
+    -----
+    Firm i's price grows by the factor ``(1 + k_i - yield) exp(s_t + e_it - v_i/2)``, where ``v_i`` is the variance of
+    the common shock ``s_t`` plus that of its own, ``e_it``.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> ddm.simulate.panel(3, 40, rng=0).shape
+    (123, 5)
     """
     check_count("firms", firms)
     check_positive("start", start)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)
+    check_count("firms times nobs", int(firms) * int(nobs), most=_MOST_ROWS)
     sigma, payout = one_each(sigma, "sigma", firms, "firms"), one_each(dividend_yield, "dividend_yield", firms, "firms")
     for name, value in {"sigma": sigma.min(), "spread": spread, "market_sigma": market_sigma}.items():
         if not 0 <= value < np.inf:

@@ -44,8 +44,13 @@ def test_every_member_works_or_says_why_not(kind):
     results = model.fit()
     tests = ["t_test", "f_test", "wald_test", "hypothesis_tests", "lr_test", "lm_test", "fit_constrained"]
     arguments = dict.fromkeys(tests, ("Intercept = 0",)) | {"t_test_pairwise": ["C(sector)"], "save": [io.BytesIO()]}
-    expected = {"get_forecast", "plot_diagnostics", "lr_conf_int"} | (
-        {"t_test_pairwise"} if kind != "formula" else set()
+    arguments |= {"compare_f_test": [results], "compare_lr_test": [results], "get_robustcov_results": ["two-way"]}
+    one_firm = {"get_forecast", "get_prediction", "plot_diagnostics", "append", "apply", "as_ols", "k_constant"}
+    one_firm |= {"test_serial_correlation", "test_heteroskedasticity", "test_normality"}
+    expected = (
+        one_firm
+        | {"lr_conf_int", "compare_f_test", "compare_lr_test"}
+        | ({"t_test_pairwise"} if kind != "formula" else set())
     )
     assert refusals(results, arguments) == expected
     at_params = dict.fromkeys(["loglike", "score", "hessian", "information", "predict"], (results.params,))
