@@ -3,7 +3,33 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
+
+STEADY = {"phi": 0.98, "sigma_u": 0.125, "sigma_v": 0.125, "corr_uv": 0.95, "transition": [[0.9, 0.1], [0.1, 0.9]]}
+# How each history is drawn, and the options of its model.
+CASES = {
+    "rates three deviations apart": (STEADY | {"rates": (0.08, -0.04)}, {}),
+    "rates one deviation apart": (STEADY | {"rates": (0.04, 0.0)}, {}),
+    "write-downs": (
+        STEADY
+        | {"rates": (0.025, 0.025), "sigma_v": (0.125, 0.2), "corr_uv": (0.99, 0.55)}
+        | {"transition": [[0.9, 0.1], [0.5, 0.5]]},
+        {"switching_trend": False, "switching_variance": True},
+    ),
+}
+
+
+def true_params(names, rates, transition, phi, sigma_u, sigma_v, corr_uv, price_to_book=2.0):
+    """The parameters of a two-regime history in the log form, under the names of a model."""
+    mu0, sigma2_v = np.log(price_to_book), np.square(sigma_v)
+    each = {"Intercept": np.log1p(rates), "phi0": mu0 * (1 - phi), "phi1": phi, "mu0": mu0, "corr_uv": corr_uv}
+    each |= {"sigma2_u": np.square(sigma_u), "sigma2_v": sigma2_v, "sigma2_0": sigma2_v / (1 - phi**2)}
+    values = {"p[0->0]": transition[0][0], "p[1->0]": transition[1][0]}
+    for name, value in each.items():
+        first, second = np.broadcast_to(value, 2)
+        values |= {name: first, f"{name}[0]": first, f"{name}[1]": second}
+    return pd.Series(values)[names]
 
 
 def by_regime(params, name, count, default=None):
