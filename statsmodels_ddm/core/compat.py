@@ -1,12 +1,15 @@
 """Every use of statsmodels' and patsy's inner workings, and of what differs between their versions."""
 
 from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+import statsmodels.formula
 from statsmodels.base.data import handle_data
 from statsmodels.tsa.statespace import kalman_smoother, mlemodel
 
@@ -14,6 +17,17 @@ from statsmodels.tsa.statespace import kalman_smoother, mlemodel
 def attach_design_info(data: Any, info: Any) -> None:
     """Show statsmodels the formula's terms, under the names of both 0.14 and 0.15."""
     data.design_info = data.model_spec = info
+
+
+@contextmanager
+def patsy_engine() -> Iterator[None]:
+    """From 0.15 statsmodels reads terms with the engine that is configured, and ours are always patsy's."""
+    options = getattr(statsmodels.formula, "options", SimpleNamespace(formula_engine="patsy"))
+    configured, options.formula_engine = options.formula_engine, "patsy"
+    try:
+        yield
+    finally:
+        options.formula_engine = configured
 
 
 def labels_only(endog_name: str, exog_names: list[str], param_names: list[str], as_pandas: bool) -> Any:

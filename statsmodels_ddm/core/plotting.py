@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .extras import require
-from .input.dates import period_ends
+from .input.dates import fiscal_years, infer_periods_per_year, is_calendar, period_ends
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,9 @@ def plain(text: Any) -> str:
 
 
 def positions(index: pd.Index) -> Any:
-    """Row labels as matplotlib can place them."""
+    """Row labels as matplotlib can place them. Annual figures stand at their own year, not at its last day."""
+    if is_calendar(index) and infer_periods_per_year(index) == 1:
+        return pd.PeriodIndex(fiscal_years(index).astype(str), freq="Y").to_timestamp()
     if isinstance(index, pd.PeriodIndex):
         return period_ends(index)
     return index if isinstance(index, pd.DatetimeIndex) or index.dtype.kind in "iuf" else np.arange(len(index))

@@ -241,7 +241,8 @@ class RateResults(Removable, ABC):
     def wald_test_terms(self, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
         """A Wald test of each term of the formula, or of each covariate. See statsmodels for the options."""
         self._show_terms()
-        return super().wald_test_terms(*args, scalar=scalar, **kwargs)  # type: ignore[misc]
+        with compat.patsy_engine():
+            return super().wald_test_terms(*args, scalar=scalar, **kwargs)  # type: ignore[misc]
 
     def t_test_pairwise(self, term_name: str, *args: Any, **kwargs: Any) -> Any:
         """Compare the levels of a categorical term in pairs. See statsmodels for the options."""
@@ -249,7 +250,8 @@ class RateResults(Removable, ABC):
         factors = [] if info is None else [term.factors for term in info.terms if term.name() == term_name]
         if [len(each) for each in factors] != [1] or info.factor_infos[factors[0][0]].type != "categorical":
             raise NotApplicableError(f"Pairwise tests need a categorical term of a formula, not {term_name!r}.")
-        return super().t_test_pairwise(term_name, *args, **kwargs)  # type: ignore[misc]
+        with compat.patsy_engine():
+            return super().t_test_pairwise(term_name, *args, **kwargs)  # type: ignore[misc]
 
     def plot_required_return(
         self, alpha: float = 0.05, annualize: bool | None = None, ax: "Axes | None" = None

@@ -4,5 +4,6 @@ from .linear import listed, private
 from .panel import panel
 from .regimes import markov_listed, markov_private
 from .statespace import state_space
+from .switching import markov_state_space
 
-__all__ = ["listed", "markov_listed", "markov_private", "panel", "private", "state_space"]
+__all__ = ["listed", "markov_listed", "markov_private", "markov_state_space", "panel", "private", "state_space"]

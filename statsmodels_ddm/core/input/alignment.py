@@ -8,6 +8,7 @@ from ..types import ArrayLike
 from .checks import as_numbers, check_labels, is_pandas, one_column
 from .dates import (
     DAILY_DAYS,
+    FISCAL_DAYS,
     as_dates,
     closing_dates,
     days_apart,
@@ -19,8 +20,6 @@ from .dates import (
 )
 from .order import oldest_first
 
-# A fiscal period of whole weeks ends up to this many days from the end of its month.
-FISCAL_DAYS = 7
 # Rows this many times as far apart as the company's are of a coarser frequency, not of an uneven one.
 _COARSER = 1.5
 

@@ -13,6 +13,8 @@ from .frames import plain_index
 DAYS_PER_YEAR = 365.25
 # Rows at most this far apart are trading days, and rows at least this far apart are reporting periods.
 DAILY_DAYS, MONTHLY_DAYS = 4, 25
+# A fiscal period of whole weeks ends up to this many days from the end of its month.
+FISCAL_DAYS = 7
 
 # Periods a year, and the range in which the usual number of days between rows then lies.
 _SPACINGS = ((52, 6, 8), (26, 13, 16), (12, 27, 35), (6, 55, 66), (4, 80, 102), (2, 165, 200), (1, 340, 390))
@@ -120,6 +122,12 @@ def period_ends(index: pd.Index) -> pd.DatetimeIndex:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
     return index.tz_localize(None).normalize()
+
+
+def fiscal_years(index: pd.Index) -> pd.Index:
+    """The year of each annual row. One of 52 or 53 weeks may end a few days into the next."""
+    ends = period_ends(index)
+    return ends.year if (ends.day == 1).all() else (ends - FISCAL_DAYS * _DAY).year
 
 
 def days_apart(dates: pd.DatetimeIndex) -> float:
