@@ -10,7 +10,7 @@ from ...core.input.dates import future_labels
 from ...core.rates import Unit, rate_table
 from ...core.types import Covariates
 from ...markov import chain
-from ..forecast import DrawnForecast, Outlook, drawn_forecast
+from ..forecast import Outlook, StateSpaceForecast, drawn_forecast
 from ..paths import continue_states, implied_history, responses
 from ..specification import Specification
 from .filtering import Inference, parameter_variance
@@ -19,7 +19,7 @@ from .rates import RegimeRates
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SwitchingForecast(DrawnForecast):
+class SwitchingForecast(StateSpaceForecast):
     """A forecast of the book equation, the ratio and the value that also gives the regimes and the rate ahead.
 
     Attributes
