@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from measures import holds
+from measures import scored
 from shocks import shocks
 
 import statsmodels_ddm as ddm
@@ -32,41 +32,46 @@ def last_response(model, whole):
     return book_equation(model.form, closing / opening - 1, whole["dividend"].iloc[-1] / opening, anchor).response
 
 
-def one_model(nobs, kind, rng, drawing, options):
+def intervals(nobs, kind, rng, drawing, options, estimate):
+    """Draw a history, and score the intervals of ``estimate(model)``. Returns those results too."""
     errors = [shocks(kind, nobs + AHEAD, rng) for _ in range(2)]
     whole = ddm.simulate.state_space(nobs + AHEAD, RATE, price_to_book=RATIO, shocks=errors, rng=rng, **drawing)
     data, future = whole.iloc[: nobs + 1], whole.iloc[nobs + 1 :]
-    results = ddm.StateSpacePrivateCompany.from_formula("book ~ 1", data, dividend="dividend", **options).fit()
+    results = estimate(ddm.StateSpacePrivateCompany.from_formula("book ~ 1", data, dividend="dividend", **options))
     row, ratios = rng.integers(nobs), data["price_to_book"].to_numpy()[1:]
     forecast = results.get_forecast(AHEAD, book=future["book"], dividend=future["dividend"])
     last = future.iloc[-1]
     covered = {
-        "rate": holds(results.long_run_return(), RATE),
-        "phi1": holds(results.conf_int().loc["phi1"], drawing["phi"]),
-        "smoothed ratio": holds(results.price_to_book().iloc[row], ratios[row]),
-        "filtered ratio": holds(results.price_to_book(filtered=True).iloc[row], ratios[row]),
-        "ratio a year ahead": holds(forecast.price_to_book.conf_int().iloc[-1], last["price_to_book"]),
-        "book equation a year ahead": holds(forecast.conf_int().iloc[-1], last_response(results.model, whole)),
+        "rate": scored(results.long_run_return(), RATE),
+        "phi1": scored(results.conf_int().loc["phi1"], drawing["phi"]),
+        "smoothed ratio": scored(results.price_to_book().iloc[row], ratios[row]),
+        "filtered ratio": scored(results.price_to_book(filtered=True).iloc[row], ratios[row]),
+        "ratio a year ahead": scored(forecast.price_to_book.conf_int().iloc[-1], last["price_to_book"]),
+        "book equation a year ahead": scored(forecast.conf_int().iloc[-1], last_response(results.model, whole)),
     }
     if forecast.value is not None:
-        covered["value a year ahead"] = holds(forecast.value.conf_int().iloc[-1], last["price_to_book"] * last["book"])
+        covered["value a year ahead"] = scored(forecast.value.conf_int().iloc[-1], last["price_to_book"] * last["book"])
     if results.model.form == "log":
         expected = (1 + RATE) * np.exp(drawing["sigma_u"] ** 2 / 2) - 1
-        covered["arithmetic rate"] = holds(results.arithmetic_return(), expected)
+        covered["arithmetic rate"] = scored(results.arithmetic_return(), expected)
+    return {(what, "coverage"): value for what, value in covered.items()}, results
+
+
+def one_model(nobs, kind, rng, drawing, options):
+    scores, results = intervals(nobs, kind, rng, drawing, options, ddm.StateSpacePrivateCompany.fit)
     coefficient = np.log1p(RATE) if results.model.form == "log" else RATE
     pvalues = results.hypothesis_tests({"Intercept": coefficient})["pvalue"].dropna()
-    return {(what, "coverage"): value for what, value in covered.items()} | {
-        (test, "size"): bool(pvalue < 0.05) for test, pvalue in pvalues.items()
-    }
+    return scores | {(test, "size"): bool(pvalue < 0.05) for test, pvalue in pvalues.items()}
 
 
-def quietly(nobs, kind, rng, model):
+def each_model(score, nobs, kind, rng, suffix=""):
+    if kind == "proportional":
+        return {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # A fit that warns is scored like any other.
-        return one_model(nobs, kind, rng, *MODELS[model])
+        found = {name: score(nobs, kind, rng, *model) for name, model in MODELS.items()}
+    return {(name + suffix, *key): value for name, scores in found.items() for key, value in scores.items()}
 
 
 def trial(nobs, kind, rng):
-    if kind == "proportional":
-        return {}
-    return {(model, *key): value for model in MODELS for key, value in quietly(nobs, kind, rng, model).items()}
+    return each_model(one_model, nobs, kind, rng)

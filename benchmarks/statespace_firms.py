@@ -1,7 +1,8 @@
 """Score the state-space model on listed firms treated as private, with the market price as a mark every 20 quarters.
 
 The default priors were chosen on the bands and ratios of every second payer ("tuning"), and not on the others
-("held out"). Pass --real-time to refit through each history as well, which takes a few minutes.
+("held out"). Pass --real-time to refit through each history as well, or --posterior to score fit_bayes beside fit.
+Each takes a few minutes.
 """
 
 import os
@@ -33,10 +34,11 @@ def read_firms(folder):
     return firms
 
 
-def fit(firm, **options):
+def fit(firm, estimator="fit", **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        results = ddm.StateSpacePrivateCompany.from_formula("book ~ 1", firm, dividend="dividend", **options).fit()
+        model = ddm.StateSpacePrivateCompany.from_formula("book ~ 1", firm, dividend="dividend", **options)
+        results = getattr(model, estimator)()
     return results, any(issubclass(warning.category, ddm.IdentificationWarning) for warning in caught)
 
 
@@ -52,7 +54,8 @@ def score(firm, **options):
     unmarked = firm.index[rows % EVERY > 0]
     between = unmarked[unmarked < firm.index[::EVERY][-1]]
     lines = logs - np.interp(rows, rows[::EVERY], logs.iloc[::EVERY])
-    held, error = against_market(results.price_to_book().loc[between], firm["ratio"][between])
+    smoothed = results.price_to_book().loc[between]
+    held, error = against_market(smoothed, firm["ratio"][between])
     filtered = against_market(results.price_to_book(filtered=True).loc[unmarked], firm["ratio"][unmarked])
     half = len(firm) // 2
     returns = np.log((firm["price"] + firm["dividend"]) / firm["price"].shift())
@@ -62,7 +65,9 @@ def score(firm, **options):
         "rate in 0-35%": 0 <= results.long_run_return(annualize=True)["estimate"] <= 0.35,
         "warned": warned,
         "converged": results.converged,
+        "prior_conflict": any(finding.code == "prior_conflict" for finding in results.findings),
         "band holds": held,
+        "band's log width": np.log(smoothed["upper"] / smoothed["lower"]).median(),
         "filtered band holds": filtered[0],
         "error": error,
         "error, straight lines": lines[between].abs().median(),
@@ -82,8 +87,8 @@ def real_time(firm, **options):
     return {"band holds": held, "error": error, "error, last mark's ratio": stale.abs().median()}
 
 
-def without_marks(firm, anchor):
-    held, error = against_market(fit(firm, price_to_book=anchor)[0].price_to_book(), firm["ratio"].iloc[1:])
+def without_marks(firm, anchor, **options):
+    held, error = against_market(fit(firm, price_to_book=anchor, **options)[0].price_to_book(), firm["ratio"].iloc[1:])
     return {
         "band holds": held,
         "error": error,
@@ -105,10 +110,32 @@ def unanchored(firms):
     return collapsed.sum(), warned[collapsed].sum(), warned.sum()
 
 
+def posteriors(payers, others):
+    marks, bayes = {"marks": "marks"}, {"marks": "marks", "estimator": "fit_bayes"}
+    fitted, drawn = ([score(firm, **options) for firm in payers] for options in (marks, bayes))
+    columns = {
+        "fit": fitted,
+        "fit_bayes": drawn,
+        "fit, held out": fitted[1::2],
+        "fit_bayes, held out": drawn[1::2],
+        "fit_bayes, prior=None, held out": [score(firm, **bayes, prior=None) for firm in payers[1::2]],
+        "fit_bayes, non-payers": [score(firm, **bayes) for firm in others],
+    }
+    print(pd.DataFrame({name: summarize(scores) for name, scores in columns.items()}).round(4).to_string())
+    gaps = pd.DataFrame(drawn)["error"] - pd.DataFrame(fitted)["error"]
+    print(f"A firm's error by fit_bayes less that by fit: mean {gaps.mean():.4f}, standard error {gaps.sem():.4f}")
+    median = pd.concat(payers)["ratio"].median()
+    print(f"No marks, and the payers' median ratio ({median:.2f}) as the anchor, by fit_bayes:")
+    print(summarize([without_marks(firm, median, estimator="fit_bayes") for firm in payers]).round(3).to_string())
+
+
 def main():
     firms = read_firms(os.environ["DDM_REAL_DATA"]).values()
     payers = [firm for firm in firms if firm["dividend"].any()]
     others = [firm for firm in firms if not firm["dividend"].any()]
+    if "--posterior" in sys.argv:
+        posteriors(payers, others)
+        return
     marks, peers = {"marks": "marks"}, {"marks": "marks", "peer_ratio": "peers"}
     plain, with_peers = ([score(firm, **options) for firm in payers] for options in (marks, peers))
     columns = {
