@@ -57,17 +57,23 @@ def firm_names(frame: pd.DataFrame) -> np.ndarray | None:
     return None if column is None else _labels(_column(frame, column))
 
 
-def standard_columns(frame: pd.DataFrame, firms: np.ndarray, of_accounts: bool = False) -> pd.DataFrame:
-    """The columns that `PeerTable` describes, or only those `of_accounts`, for the `firms` of a flat table."""
-    rows = {"firm": firms, "date": _dates(frame)}
+def standard_columns(
+    frame: pd.DataFrame, firms: np.ndarray, of_accounts: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """The columns that `PeerTable` describes, or those `of_accounts`, for the `firms` of a flat table; and notes."""
+    rows, notes = {"firm": firms, "date": _dates(frame)}, []
     for figure, column in _figure_columns(frame.columns, of_accounts).items():
         cells = _column(frame, column)
         clean = cells.dtype.kind in "fiu" and not np.isinf(cells).any()
         values = as_numbers(cells, column, frame.index if clean else row_names(pd.DataFrame(rows)))
-        rows[figure] = np.abs(values) if is_one_of(column, names.SIGNED_PRICE) else values
+        paid_out = is_one_of(column, names.TOTAL_DIVIDEND) and not (values > 0).any()
+        if (paid_out or is_one_of(column, names.SIGNED_PRICE)) and (values < 0).any():
+            notes.append(f"The minus signs in '{column}' are its source's convention, and are dropped.")
+            values = np.abs(values)
+        rows[figure] = values
     if (column := find(frame.columns, _INDUSTRY)) is not None:
         rows["industry"] = _labels(_column(frame, column))
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), notes
 
 
 def row_names(rows: pd.DataFrame) -> pd.Index:

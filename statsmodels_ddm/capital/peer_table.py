@@ -100,7 +100,7 @@ def _read(peers: Source) -> PeerTable:
     frame = flat_table(peers, "peers")
     if frame.empty:
         raise ValueError("peers= has no rows.")
-    rows = standard_columns(frame, _firms(frame))
+    rows, notes = standard_columns(frame, _firms(frame))
     if not {"price", "beta", "price_to_book"} & set(rows.columns):
         raise ValueError(
             f"peers= needs a column 'price', 'price_to_book' or 'beta', and has {name_labels(frame.columns, 12)}."
@@ -110,7 +110,7 @@ def _read(peers: Source) -> PeerTable:
         raise ValueError(f"peers= has more than one row for {name_labels(row_names(rows[twice]).unique())}. {advice}")
     if "price" in rows and (negative := rows["price"] < 0).any():
         raise ValueError(f"'price' of peers= is negative for {name_labels(row_names(rows[negative]))}.")
-    return PeerTable(rows.sort_values(["firm", "date"], ignore_index=True), tuple(frame.attrs.get("doubts", [])))
+    return PeerTable(rows.sort_values(["firm", "date"], ignore_index=True), (*frame.attrs.get("doubts", []), *notes))
 
 
 def _firms(frame: pd.DataFrame) -> np.ndarray:

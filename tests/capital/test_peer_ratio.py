@@ -119,6 +119,12 @@ def test_peers_that_cannot_serve_are_left_out_by_name():
     ]
 
 
+def test_a_book_value_that_was_run_down_is_no_fault_of_units():
+    thin = group([2.0], "THIN").assign(book=[8, 6, 4, 2, 1, 0.05])
+    result = ddm.ratio_from_peers(firm(), pd.concat([PEERS, thin]))
+    assert (codes(result), result.attrs["notes"]) == ([], ["Left out, with almost no book value: THIN0."])
+
+
 def test_an_industry_selects_its_peers_or_gives_a_few_more_weight():
     table = pd.concat([PEERS.assign(industry="Tools"), group([4.0] * 2, "B").assign(industry="Banks")])
     assert estimate(firm(), table, industry="tools") == pytest.approx(estimate(firm(), PEERS))
@@ -184,6 +190,13 @@ def test_market_value_is_paired_with_total_equity():
         "net income": [100],
     }
     assert read_peers(table).rows.loc[0, ["price", "book", "earnings"]].tolist() == [2000, 1000, 100]
+
+
+def test_dividends_with_the_sign_of_a_cash_flow_statement():
+    statement = firm().assign(**{"Dividends paid": -firm()["dividend"]}).drop(columns="dividend")
+    result = ddm.ratio_from_peers(statement, PEERS)
+    assert result["estimate"] == estimate(firm(), PEERS)
+    assert "minus signs" in result.attrs["notes"][0]
 
 
 def test_a_peer_that_lacks_a_figure_counts_for_less():

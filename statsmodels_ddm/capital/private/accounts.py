@@ -29,6 +29,12 @@ class Accounts:
         return type(self)(self.book[firms], self.dividend[firms], self.earnings[firms])
 
     @property
+    def largest_book(self) -> np.ndarray:
+        """Each firm's book value that is furthest from zero, without its sign. NaN if all are zero."""
+        largest = np.fmax.reduce(np.abs(self.book), axis=1)
+        return np.where(largest > 0, largest, np.nan)
+
+    @property
     def years(self) -> np.ndarray:
         """How many changes in book value are known for each firm."""
         return np.isfinite(np.diff(self.book)).sum(axis=1)

@@ -70,14 +70,14 @@ def read_company(company: Books, periods_per_year: float | None = None) -> Compa
     if len(firms) > 1:
         raise ValueError(f"The company's table holds {len(firms)} firms: {name_labels(firms)}. Keep the rows of one.")
     name = firms[0] if len(firms) else frame.attrs.get("ticker")
-    rows = standard_columns(frame, np.full(len(frame), name or "the company", dtype=object), of_accounts=True)
+    rows, notes = standard_columns(frame, np.full(len(frame), name or "the company", dtype=object), of_accounts=True)
     if "book" not in rows or rows["book"].isna().all():
         raise ValueError(
             f"The company needs a book value, in a column 'book'. Its columns are {name_labels(frame.columns, 12)}."
         )
     if frame.attrs.get("dividends") == "missing":
         rows = rows.drop(columns="dividend", errors="ignore")
-    rows, notes = rows.sort_values("date", kind="stable"), []
+    rows = rows.sort_values("date", kind="stable")
     if (twice := rows["date"].dropna().duplicated()).any():
         raise ValueError(f"The company has more than one row for {name_labels(rows['date'][twice].tolist())}.")
     stop = np.flatnonzero(rows["book"].notna())[-1] + 1

@@ -56,7 +56,7 @@ def compare(company: Company, peers: Peers, industry: str | None, alpha: float) 
     findings = company.findings + chosen.findings + diagnostics.unlike_peers(own_terms, terms, steepest, known, figures)
     adjusted = log_ratios + (differences - design) @ fit.params[1:]
     median = float(table["price_to_book"].median())
-    shifts = {"Weighting": fit.params[0] - np.log(median)}
+    shifts = {"A peer with median figures": fit.params[0] - np.log(median)}
     for line, shift in zip(lines, fit.params[1:] * differences, strict=True):
         shifts[line] = shifts.get(line, 0.0) + shift
     return evidence, {

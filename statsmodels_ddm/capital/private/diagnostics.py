@@ -19,7 +19,7 @@ PLAUSIBLE_RATIOS = (0.1, 40.0)
 # One firm's value lies between these multiples of its book value, unless that is almost nil.
 _PLAUSIBLE_MARKS = (0.05, 100.0)
 # A firm's largest dividend, and its largest earnings, lie between these multiples of its largest book value.
-_PLAUSIBLE_FLOWS = {"dividend": (2e-4, 5.0), "earnings": (2e-3, 10.0)}
+_PLAUSIBLE_FLOWS = {"dividend": (2e-4, 10.0), "earnings": (2e-3, 10.0)}
 # A peer's price is stale if it is older than this many years: more than the lag of any fiscal year.
 _STALE_YEARS = 0.95
 # A company is unlike its peers if going beyond their range changes its ratio by more than this factor.
@@ -35,8 +35,7 @@ def without_mixed_flows(accounts: Accounts, names: np.ndarray) -> tuple[Accounts
     findings = []
     for name, (least, most) in _PLAUSIBLE_FLOWS.items():
         flow = getattr(accounts, name)
-        largest_book = np.fmax.reduce(np.abs(accounts.book), axis=1)
-        size = np.fmax.reduce(np.abs(flow), axis=1) / np.where(largest_book > 0, largest_book, np.nan)
+        size = np.fmax.reduce(np.abs(flow), axis=1) / accounts.largest_book
         if (mixed := (size > most) | ((size > 0) & (size < least))).any():
             accounts = replace(accounts, **{name: np.where(mixed[:, None], np.nan, flow)})
             message = (

@@ -17,6 +17,8 @@ _MOST_LISTED = 20
 _MOST_LABELLED = 15
 # An axis that spans more than this factor has two ticks to a decade, not six.
 _MANY_TICKS = 40
+# Tukey's outer fences, in interquartile ranges.
+_FAR_OUT = 3
 # The figures that a firm may be shown with, in the order of how much they tell: the heading, and the axis label.
 _FIGURES = {
     "return_on_equity": ("Earnings", "Earnings a year, as a share of book value"),
@@ -78,8 +80,8 @@ def plot_peers(comparison: Mapping[str, Any], ax: "Axes | None" = None) -> "Figu
     else:
         peers = [peer for peer in peers if peer[across] is not None]
         places, own = np.array([peer[across] for peer in peers]), comparison["company"][across]
-        ax.set_xlabel(_FIGURES[across][1])
         in_percent(ax.xaxis)
+        ax.set_xlabel(_FIGURES[across][1] + _cut_off_extremes(ax, places, own))
     ratios, few = [peer["price_to_book"] for peer in peers], len(peers) <= _MOST_LABELLED
     ax.scatter(places, ratios, s=24 if few else 10, color=GREY, alpha=1 if few else 0.5, linewidths=0, label="Peers")
     if few:
@@ -97,6 +99,18 @@ def plot_peers(comparison: Mapping[str, Any], ax: "Axes | None" = None) -> "Figu
     _plain_log_ticks(ax)
     ax.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.18))
     return figure
+
+
+def _cut_off_extremes(ax: "Axes", places: np.ndarray, own: float) -> str:
+    """Keep a few of many peers from squeezing the rest, and give the words that say so."""
+    first, third = np.quantile(places, [0.25, 0.75])
+    fence = _FAR_OUT * (third - first)
+    low, high = min(first - fence, own - fence / 10), max(third + fence, own + fence / 10)
+    hidden = ((places < low) | (places > high)).sum()
+    if len(places) <= _MOST_LABELLED or not hidden or not fence:
+        return ""
+    ax.set_xlim(low, high)
+    return f" ({hidden} of {len(places)} peers lie outside)"
 
 
 def _plain_log_ticks(ax: "Axes") -> None:

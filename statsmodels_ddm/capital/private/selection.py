@@ -14,7 +14,8 @@ from .company import Company
 
 # With this many usable peers in the industry, the others are not needed.
 _ENOUGH_IN_INDUSTRY = 3
-# A price this many years older than most peers' is of a firm that no longer trades, and so with a book value.
+# A price this many years older than the newest is of a firm that no longer trades. A book value this much older than
+# its price gives no ratio.
 _TOO_OLD_YEARS = 2.1
 # A ratio that is not plausible, and is this many times from the peers' median, is left out.
 _WILD_FACTOR = 20.0
@@ -40,6 +41,8 @@ def select_peers(company: Company, peers: PeerTable, industry: str | None) -> Se
         industry = company.industry
     table["in_industry"] = True if industry is None else table.index.isin(peers.firms_in(industry))
     itself = table.index.str.casefold() == (company.name or "").casefold()
+    if itself.all():
+        raise ValueError(f"peers= holds only the company itself, {company.name}.")
     if itself.any():
         notes.append(f"{company.name} is the company itself, and is left out of its peers.")
     unpriced, usable = ~table.pop("priced"), (table["price_to_book"] > 0) & ~itself
@@ -59,9 +62,11 @@ def select_peers(company: Company, peers: PeerTable, industry: str | None) -> Se
 
     kept, ratios = wanted & usable & current, table["price_to_book"]
     wild = _wild(ratios, kept)
+    if (thin := wild & _is_thin(ratios, accounts)).any():
+        notes.append(f"Left out, with almost no book value: {name_labels(table.index[thin], limit=20)}.")
     kept &= ~wild
     accounts, findings = diagnostics.without_mixed_flows(accounts.take(kept.to_numpy()), table.index[kept].to_numpy())
-    findings += diagnostics.mixed_ratios(ratios[kept].median(), ratios[wild])
+    findings += diagnostics.mixed_ratios(ratios[kept].median(), ratios[wild & ~thin])
     findings += diagnostics.stale_peers(table["age"][kept], table.index[wanted & usable & ~current], date)
     findings += diagnostics.few_peers(kept.sum())
     if company.date is not None and not peers.is_dated:
@@ -106,3 +111,9 @@ def _at_last_price(rows: pd.DataFrame) -> tuple[pd.DataFrame, Accounts]:
 def _wild(ratios: pd.Series, among: pd.Series) -> pd.Series:
     plausible = among & ratios.between(*diagnostics.PLAUSIBLE_RATIOS)
     return among & ~plausible & (np.abs(np.log(ratios / ratios[plausible].median())) > np.log(_WILD_FACTOR))
+
+
+def _is_thin(ratios: pd.Series, accounts: Accounts) -> pd.Series:
+    """Tell whose ratio is high only because book value has been run down: the price suits an earlier one."""
+    earlier = ratios * accounts.book[:, 0] / accounts.largest_book
+    return (ratios > diagnostics.PLAUSIBLE_RATIOS[1]) & (earlier < diagnostics.PLAUSIBLE_RATIOS[1])
