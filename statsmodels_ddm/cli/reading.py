@@ -6,6 +6,14 @@ from typing import Any
 _SWITCH = {"action": argparse.BooleanOptionalAction}
 _COLUMN = {"metavar": "COLUMN"}
 
+
+def _rates(text: str) -> dict[str, float]:
+    try:
+        return {code.strip(): float(rate) for code, rate in (pair.split("=") for pair in text.split(","))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of rates, such as EUR=1.1,CAD=0.75") from None
+
+
 # By heading, each option of `read_history` and how argparse takes it.
 _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "to override what the reader works out": {
@@ -17,11 +25,23 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "returns": _COLUMN | {"help": "the column of total returns, to be read in place of prices"},
         "percent": _SWITCH | {"help": "whether those returns are in percent"},
         "adjusted": _SWITCH | {"help": "whether the price already holds the dividends"},
+        "trailing": _SWITCH | {"help": "whether each row's dividend is a whole year's"},
         "dayfirst": _SWITCH | {"help": "whether 01/02/2020 is in February"},
         "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark, a point or a comma"},
         "encoding": {"help": "the encoding of a text file"},
         "sheet": {"help": "the sheet of a workbook"},
         "block": {"help": "the table in a file of several: its number, or words of its title"},
+    },
+    "to mend what the reader warns of": {
+        "repair": {"action": "store_true", "help": "mend prices and dividends that are 100 times too large or small"},
+        "dividend_scale": {
+            "type": float,
+            "metavar": "FACTOR",
+            "help": "multiply the dividends: 100 for pounds to pence",
+        },
+        "currency": {"metavar": "CODE", "help": "the currency of the prices, where amounts are listed in several"},
+        "exchange_rates": {"type": _rates, "metavar": "EUR=1.1,...", "help": "other currencies in that of the prices"},
+        "delisting_return": {"type": float, "metavar": "FRACTION", "help": "the return after the last price, as -0.3"},
     },
 }
 #: The options that messages name as ``option=value``.

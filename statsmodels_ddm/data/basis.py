@@ -1,14 +1,26 @@
-"""Prices and dividends on one basis: adjusted for splits, with each dividend counted once."""
+"""Prices and dividends on one basis: in one unit, adjusted for splits, and with each dividend counted once.
+
+Evidence is ranked. What the user says beats what the file lists, and that beats what an adjusted close implies.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import DAYS_PER_YEAR, name_labels
-from . import closes, names, splits
+from ..core.input.dates import DAYS_PER_YEAR, MONTHLY_DAYS, closing_dates, days_apart, name_labels
+from . import closes, names, splits, units
+from .choices import Choices
 from .columns import Columns
 from .decisions import Decisions
-from .payouts import Adjustment, Payouts, payouts
-from .periods import MONTHLY_DAYS, closing_dates, days_apart, fill_blank_dividends, sum_up_to
+from .payouts import Adjustment, Payouts, reconciled, recovered
+from .periods import fill_blank_dividends, sum_up_to
+from .records import Records
+
+# Dividends on most rows that add up to more than this yield are probably one figure repeated.
+_REPEATED_YIELD = 0.15
+# The least and the most that a period's usual dividend can be, as a share of the price or the book value.
+_LEAST_SHARE, _MOST_SHARE = 2e-5, 0.5
 
 
 def _by_row(paid: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
@@ -17,167 +29,227 @@ def _by_row(paid: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
     return pd.Series(sum_up_to(cutoffs, paid[paid.index > cutoffs[0]].fillna(0.0)), dates)
 
 
-def _adjustment(frame: pd.DataFrame, columns: Columns, log: Decisions) -> Adjustment | None:
-    priced = frame[frame["price"].notna()]
-    if columns.adjusted:
-        adjustment = Adjustment.of_close(priced["price"], priced["adjusted"], columns.adjusted)
-    elif columns.total_return:
-        adjustment = Adjustment.of_return(priced["price"], priced["total_return"], columns.total_return)
-    else:
+@dataclass
+class Basis:
+    """The steps that put one firm's records on one basis. They change its levels in place."""
+
+    records: Records
+    columns: Columns
+    choices: Choices
+    log: Decisions
+    #: Dividends from a file of their own.
+    separate: pd.Series | None
+    #: Whether the file names a firm, and not an index.
+    is_share: bool
+    #: False where the file shows a market that does not quote in hundredths.
+    may_be_pence: bool
+
+    def __post_init__(self) -> None:
+        self.frame, self.name = self.records.frame, self.columns.name("price")
+
+    @property
+    def level(self) -> pd.Series:
+        """The prices, or else the book values, where they are positive."""
+        level = self.frame["price" if "price" in self.frame else "book"]
+        return level[level > 0]
+
+    def payouts(self) -> Payouts:
+        """Take all the steps, and return what was paid."""
+        if "returns" in self.columns:
+            return Payouts(pd.Series(0.0, self.frame.index), "inside")
+        paid = self._listed()
+        has_price = "price" in self.frame
+        one_unit = not has_price or self._prices_in_one_unit()
+        adjustment = self._adjustment() if has_price and not self.choices.adjusted else None
+        paid = self._adjust_for_splits(paid, adjustment)
+        if paid is not None:
+            paid = self._checked(paid, adjustment.implied(self.level) if adjustment else None, one_unit)
+        if adjustment and (adjustment.moves.any() or (paid is None and adjustment.unseen_yield)):
+            return self._with_adjustment(paid, adjustment, one_unit)
+        if adjustment and paid is None:
+            return self._copied_close(adjustment)
+        holds_dividends = has_price and self._as_traded(paid)
+        if paid is not None:
+            return Payouts(fill_blank_dividends(paid, self.log) if self.separate is None else paid, "listed")
+        if not holds_dividends:
+            self._doubt_missing()
+        return Payouts(pd.Series(0.0, self.frame.index), "inside" if holds_dividends else "missing")
+
+    def _listed(self) -> pd.Series | None:
+        paid = self.frame.get("dividend", self.separate)
+        if paid is not None and self.separate is None and paid.isna().all():
+            self.log.note(f"'{self.columns.name('dividend')}' is empty.")
+            return None
+        return None if paid is None else self._scaled(paid)
+
+    def _scaled(self, paid: pd.Series) -> pd.Series:
+        if (scale := self.choices.dividend_scale) is None or scale == 1:
+            return paid
+        self.log.note(f"The dividends are multiplied by {scale:g}, as dividend_scale= says.")
+        return paid * scale
+
+    def _prices_in_one_unit(self) -> bool:
+        """Find where the prices switch between pence and pounds, and mend it if asked. False if a switch remains."""
+        frame, price = self.frame, self.level
+        jumps = units.unit_jumps(price)
+        if not jumps.any():
+            return True
+        # A split of 100 for 1 is listed, or else leaves the adjusted close or the return as it was.
+        jumps[splits.listed_ratios(frame, price.index) != 1] = 0.0
+        unexplained = jumps != 0
+        if "adjusted" in frame and len(adjusted := frame["adjusted"][frame["adjusted"] > 0]) > 1:
+            unexplained &= units.unit_jumps(adjusted).reindex(price.index) != 0
+        elif "total_return" in frame:
+            unexplained &= frame["total_return"].isna()[price.index]
+        if not unexplained.any():
+            return True
+        units.say_switch(price.index[jumps != 0], self.name, self.choices.repair, self.log)
+        if self.choices.repair:
+            frame["price"] = units.in_last_unit(price, jumps)
+            frame.drop(columns="open", errors="ignore", inplace=True)
+            if "adjusted" in frame:
+                frame["adjusted"] = units.in_last_unit(adjusted, units.unit_jumps(adjusted))
+        return self.choices.repair
+
+    def _adjustment(self) -> Adjustment | None:
+        priced, name = self.frame[self.frame["price"].notna()], self.columns.name
+        if "adjusted" in priced:
+            adjustment = Adjustment.of_close(priced["price"], priced["adjusted"], name("adjusted"))
+        elif "total_return" in priced:
+            adjustment = Adjustment.of_return(priced["price"], priced["total_return"], name("total_return"))
+        elif "factor" in priced and priced["factor"].notna().any():
+            ratios = splits.listed_ratios(priced, priced.index)
+            adjustment = Adjustment.of_factor(priced["factor"], ratios, name("factor"))
+        else:
+            return None
+        if adjustment.fits:
+            return adjustment
+        self.log.doubt(f"'{adjustment.name}' is not used: it is not '{self.name}' with the dividends put back in.")
         return None
-    if adjustment.fits:
-        return adjustment
-    log.doubt(f"'{adjustment.name}' is not used: it is not '{columns.price}' with the dividends put back in.")
-    return None
 
-
-def _splits(
-    frame: pd.DataFrame,
-    paid: pd.Series | None,
-    columns: Columns,
-    adjustment: Adjustment | None,
-    log: Decisions,
-) -> pd.Series:
-    """Each row's split ratio, where the file's amounts do not allow for it yet."""
-    level = frame["price" if "price" in frame else "book"]
-    level = level[level > 0]
-    ratios = pd.Series(1.0, level.index)
-    if columns.cumulative_split:
-        factor = frame["cumulative_split"].where(frame["cumulative_split"] > 0).ffill().reindex(level.index)
-        ratios = (factor.shift() / factor).fillna(1.0)
-    elif columns.split and columns.source != "yfinance":
-        product = frame["split"].fillna(1.0).cumprod().reindex(level.index)
-        stated = (product / product.shift()).fillna(1.0)
-        ratios = splits.unapplied_splits(level, stated, adjustment.step if adjustment else None, log)
-    if adjustment:
-        step = adjustment.step / ratios
-        if paid is not None and columns.dividend:
-            step /= 1 + _by_row(paid, level.index).clip(lower=0) / level
-        ratios *= splits.implied_splits(step, adjustment.noise)
-    return ratios
-
-
-def _prices_alone(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None:
-    if "price" not in frame:
-        compustat = str(columns.book).lower() in ("ceq", "ceqq", "seq", "seqq")
-        hint = " Compustat has them as 'dvpsxq', or as 'dvy' with 'fqtr'." if compustat else ""
-        log.doubt(
-            f"Dividends are missing: none is found beside '{columns.book}', so they are set to zero, and a "
-            f"payer's return will be too low. Pass a file as dividends=, or a column as dividend=.{hint}"
-        )
-        return
-    hint = ""
-    if columns.source != "own" and closes.looks_adjusted(frame["price"].dropna()):
-        hint = " The prices are off the cent grid, so they may hold the dividends: if so, pass adjusted=True."
-    log.doubt(
-        f"Dividends are missing: the file has prices alone, '{columns.price}', so they are set to zero, and "
-        f"a payer's return will be too low by its yield. Pass a file as dividends=, or a column as dividend=."
-        f"{hint}"
-    )
-
-
-def _doubt_repeats(price: pd.Series, by_row: pd.Series, log: Decisions) -> None:
-    """Warn of a dividend that stands on every row, where it should stand on the row that paid it."""
-    step = days_apart(price.index)
-    annual = (by_row / price).median() * DAYS_PER_YEAR / step
-    if step < 2 * MONTHLY_DAYS and annual > 0.15:
-        log.doubt(
-            f"Most rows have a dividend, and they add up to {annual:.0%} of the price a year. If each is a "
-            "year's total, call the column 'dividend_12m'. If one is repeated, keep it on its own date only."
-        )
-
-
-def _without_adjustment(
-    frame: pd.DataFrame, paid: pd.Series | None, columns: Columns, adjusted: bool | None, log: Decisions
-) -> None:
-    """Make ``frame["price"]`` the traded price, where no second column shows what was paid."""
-    name, price = str(columns.price), frame["price"].dropna()
-    by_row = pd.Series(0.0, price.index) if paid is None else _by_row(paid, price.index)
-    said = adjusted is not None
-    if said:
-        log.note(f"'{name}' is {'' if adjusted else 'not '}adjusted for dividends, as adjusted= says.")
-    elif names.is_one_of(name, names.ADJUSTED):
-        adjusted = True
-        log.note(f"'{name}' is taken by its name to be adjusted for dividends.")
-    elif paid is not None:
-        adjusted = closes.is_adjusted(price, by_row.to_numpy(), name, columns.source, log)
-    if paid is None and adjusted:
-        (log.note if said else log.doubt)(
-            f"The dividends are inside '{name}' and cannot be told apart, so the dividend column is zero. "
-            "The return is the total return, but the prices are not those traded."
-        )
-    elif paid is None:
-        _prices_alone(frame, columns, log)
-    elif adjusted:
-        frame["price"] = price = closes.traded_prices(price, by_row.to_numpy(), name, log)
-    splits.doubt_jumps(price, by_row, name, log)
-    _doubt_repeats(price, by_row, log)
-
-
-def on_one_basis(
-    frame: pd.DataFrame,
-    separate: pd.Series | None,
-    columns: Columns,
-    adjusted: bool | None,
-    is_share: bool,
-    log: Decisions,
-) -> Payouts:
-    """Adjust the levels of `frame` in place, and return what was paid.
-
-    `separate` holds dividends from another file. `is_share` says that the file names a firm, not an index.
-    """
-    paid = frame["dividend"] if columns.dividend else separate
-    if columns.dividend and frame["dividend"].isna().all():
-        log.note(f"'{columns.dividend}' is empty.")
-        paid = None
-    adjustment = _adjustment(frame, columns, log) if "price" in frame and not adjusted else None
-    ratios = _splits(frame, paid, columns, adjustment, log)
-    if (ratios != 1).any():
-        log.note(f"Earlier amounts are adjusted for splits: {splits.describe(ratios)}.")
-        for part in frame.columns.intersection(["price", "book"]):
-            frame[part] /= splits.later_splits(ratios, frame.index)
-        if paid is not None:
-            own = ratios if separate is None else splits.not_in_dividends(ratios, paid, log)
-            paid = paid / splits.later_splits(own, paid.index)
+    def _adjust_for_splits(self, paid: pd.Series | None, adjustment: Adjustment | None) -> pd.Series | None:
+        """Put the levels, the adjustment and the dividends on the basis of the last row. Returns the dividends."""
+        level, log, columns = self.level, self.log, self.columns
+        if level.empty:
+            return paid
+        step = adjustment.step if adjustment else None
+        in_file = _by_row(paid, level.index) if paid is not None and self.separate is None else None
+        listed = splits.listed_ratios(self.frame, level.index)
+        factor = "cumulative_split" if "cumulative_split" in columns else "split"
+        if paid is not None and columns.is_named(factor, names.FACTOR_WITH_SPIN_OFFS):
+            share = _by_row(paid, level.index) / level
+            listed = splits.without_spin_offs(listed, share, step, columns.name(factor), log)
+        if columns.is_named("price", names.UNSPLIT_PRICE) or (factor == "cumulative_split" and "price" not in columns):
+            ratios = listed
+        else:
+            # Yahoo's closes allow for splits, unless it has missed one.
+            presumed = columns.is_named("split", ["stocksplits"])
+            ratios = splits.unapplied_splits(level, listed, step, presumed, log)
         if adjustment:
-            adjustment.step /= ratios
+            implied = adjustment.splits(level, ratios, in_file, log)
+            ratios, listed = ratios * implied, listed * implied
+        if (ratios != 1).any():
+            log.note(f"Earlier amounts are adjusted for splits: {splits.describe(ratios)}.")
+            for part in self.frame.columns.intersection(["price", "book", "open"]):
+                self.frame[part] /= splits.later_splits(ratios, self.frame.index)
+            if adjustment:
+                adjustment.take_out(ratios)
+            if paid is not None:
+                unsure = self.separate is not None or columns.layout == "yfinance"
+                paid = paid / splits.later_splits(
+                    splits.not_in_dividends(ratios, paid, log) if unsure else ratios, paid.index
+                )
+        if paid is not None and adjustment and (listed != 1).any():
+            paid = splits.on_basis_of_prices(paid, adjustment.implied(self.level), listed, log)
+        return paid
 
-    if adjustment and (adjustment.moves.any() or (paid is None and adjustment.unseen_yield)):
-        price = frame["price"].dropna()
-        listed = None if paid is None else _by_row(paid, price.index)
-        log.note(f"'{columns.price}' is taken to be the traded price, since '{adjustment.name}' differs from it.")
-        found = payouts(price, listed, adjustment, log)
-        if paid is not None:
-            cutoffs = closing_dates(price.index)
-            outside = paid[(paid.index <= cutoffs[0]) | (paid.index > cutoffs[-1])].fillna(0.0)
-            found.paid = pd.concat([found.paid, outside]).sort_index(kind="stable")
+    def _checked(self, paid: pd.Series, implied: pd.Series | None, one_unit: bool) -> pd.Series:
+        """Dividends without repeats, and checked for slips of unit if the prices have one to compare with."""
+        paid = units.without_repeats(paid, (self.frame.index[-1] - self.frame.index[0]).days, self.log)
+        if not one_unit:
+            return paid
+        facts = {"is_price": "price" in self.frame, "may_be_pence": self.may_be_pence}
+        return units.in_one_unit(paid, self.level, implied, self.choices, self.log, **facts)
+
+    def _with_adjustment(self, paid: pd.Series | None, adjustment: Adjustment, one_unit: bool) -> Payouts:
+        price = self.level
+        self.log.note(f"'{self.name}' is taken to be the traded price, since '{adjustment.name}' differs from it.")
+        if paid is None:
+            implied = self._checked(self._scaled(adjustment.implied(price)), None, one_unit)
+            return recovered(price, implied, adjustment, self.log)
+        gains = self.frame["gains"][price.index] > 0 if "gains" in self.frame else pd.Series(False, price.index)
+        found = reconciled(price, _by_row(paid, price.index), gains, adjustment, self.log)
+        cutoffs = closing_dates(price.index)
+        outside = paid[(paid.index <= cutoffs[0]) | (paid.index > cutoffs[-1])].fillna(0.0)
+        found.paid = pd.concat([found.paid, outside]).sort_index(kind="stable")
         return found
 
-    if adjustment and paid is None:
-        # An index has an adjusted close too, but it is a copy of the close.
-        (log.note if is_share else log.doubt)(
+    def _copied_close(self, adjustment: Adjustment) -> Payouts:
+        """An adjusted close with no dividend in it: that of a firm that paid none, or of an index."""
+        paid_none = self.is_share and not self.columns.is_named("price", names.TRADED)
+        (self.log.note if paid_none else self.log.doubt)(
             f"'{adjustment.name}' shows no dividend, so the dividends are zero. That is right for a firm "
             "that paid none. For an index or a payer, dividends are missing: pass them as dividends=."
         )
-    elif "price" in frame:
-        _without_adjustment(frame, paid, columns, adjusted, log)
-    elif paid is None:
-        _prices_alone(frame, columns, log)
-    if paid is None:
-        return Payouts(pd.Series(0.0, frame.index))
-    return Payouts(fill_blank_dividends(paid, log) if separate is None else paid)
+        return Payouts(pd.Series(0.0, self.frame.index), "recovered" if paid_none else "missing")
+
+    def _as_traded(self, paid: pd.Series | None) -> bool:
+        """Make the price the traded one, where no second column shows what was paid. True if it was adjusted."""
+        name, price, log = self.name, self.level, self.log
+        by_row = pd.Series(0.0, price.index) if paid is None else _by_row(paid, price.index)
+        adjusted = self.choices.adjusted
+        others = self.frame.reindex(index=price.index, columns=["open", "gains"])
+        close = closes.Close(price, by_row.to_numpy(), others["open"].to_numpy(), others["gains"].to_numpy(), name)
+        if said := adjusted is not None:
+            log.note(f"'{name}' is {'' if adjusted else 'not '}adjusted for dividends, as adjusted= says.")
+        elif names.is_one_of(name, names.ADJUSTED):
+            adjusted = True
+            log.note(f"'{name}' is taken by its name to be adjusted for dividends.")
+        elif paid is not None and not self.records.spread and not self.columns.is_named("price", names.NEVER_ADJUSTED):
+            adjusted = close.is_adjusted(self.columns.layout, log)
+        if paid is None and adjusted:
+            (log.note if said else log.doubt)(
+                f"The dividends are inside '{name}' and cannot be told apart, so the dividend column is zero. "
+                "The return is the total return, but the prices are not those traded."
+            )
+        elif adjusted:
+            self.frame["price"] = price = close.traded_prices(log)
+        splits.doubt_jumps(price, by_row, units.unit_jumps(price) != 0, name, log)
+        step = days_apart(price.index)
+        annual = (by_row / price).median() * DAYS_PER_YEAR / step
+        if step < 2 * MONTHLY_DAYS and annual > _REPEATED_YIELD and self.choices.trailing is None:
+            log.doubt(
+                f"Most rows have a dividend, and they add up to {annual:.0%} of the price a year. If each is a "
+                "year's total, pass trailing=True. If one is repeated, keep it on its own date only."
+            )
+        return bool(adjusted)
+
+    def _doubt_missing(self) -> None:
+        what, hint = f"the file has prices alone, '{self.name}'", ""
+        if "price" not in self.frame:
+            what = f"none is found beside '{self.columns.name('book')}'"
+        if self.columns.is_named("book", names.VENDORS_TOTALS):
+            hint = " Compustat has them as 'dvc' or 'dvpsxq', or as 'dvy' with 'fqtr'."
+        elif self.columns.layout != "own" and closes.looks_adjusted(self.level):
+            hint = " The prices are off the cent grid, so they may hold the dividends: if so, pass adjusted=True."
+        self.log.doubt(
+            f"Dividends are missing: {what}, so they are set to zero, and a payer's return will be too low by its "
+            f"yield. Pass a file as dividends=, or a column as dividend=.{hint}"
+        )
 
 
-def doubt_periods(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None:
+def doubt_periods(frame: pd.DataFrame, columns: Columns, choices: Choices, log: Decisions) -> None:
     """Say where a price or a book value is missing, or is out of all proportion to the dividends."""
     paid = frame["dividend"].to_numpy()
     for part in frame.columns.intersection(["price", "book"]):
-        name, level = getattr(columns, part), frame[part].to_numpy()
+        name, level = columns.name(part) or columns.name("returns"), frame[part].to_numpy()
         if np.isnan(level).any():
             log.doubt(f"'{name}' is missing on {name_labels(frame.index[np.isnan(level)])}.")
         both = (paid > 0) & (level > 0)
-        if both.sum() > 1 and not 2e-5 < (share := np.median(paid[both] / level[both])) < 0.5:
+        if both.sum() < 2 or choices.dividend_scale == 1 or any("unit" in doubt for doubt in log.doubts):
+            continue
+        if not _LEAST_SHARE < (share := np.median(paid[both] / level[both])) < _MOST_SHARE:
             log.doubt(
                 f"The usual dividend is {share:.2g} times '{name}'. Check that both are in one unit, and "
-                "both per share or both totals."
+                "both per share or both totals. Multiply the dividends with dividend_scale=."
             )

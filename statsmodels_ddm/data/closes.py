@@ -1,19 +1,24 @@
 """Telling an adjusted close from a traded one, and taking the dividends back out of it."""
 
 import itertools
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..core.input.dates import DAILY_DAYS, days_apart
+from .columns import Layout
 from .decisions import Decisions
 from .numerals import rounding_error
-from .periods import DAILY_DAYS, days_apart
 
 # Yahoo keeps prices in single precision.
 _SINGLE = 1.3e-7
 # Prices step by cents, or by eighths before 2001, over the product of all later splits.
 _STEPS_PER_UNIT = np.concatenate([100.0 * np.arange(1, 241), 8.0 * np.arange(1, 241)])
 _WINDOW = 12
+# Log odds, from the moves on ex-dividend days, that count as evidence (20 to 1) and as strong evidence (150 to 1).
+_EVIDENCE, _STRONG = 3.0, 5.0
 _OVERRIDE = "If that is wrong, pass adjusted={}."
 
 
@@ -75,74 +80,98 @@ def _to_the_cent(adjusted: np.ndarray, paid: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _odds_of_a_drop(price: pd.Series, paid: np.ndarray) -> float:
-    """Log odds that daily prices fall by the dividend on ex-dividend days, as only traded prices do."""
-    change, share = np.diff(price) / price.to_numpy()[:-1], paid[1:] / price.to_numpy()[:-1]
-    if days_apart(price.index) > DAILY_DAYS or not change.std():
-        return 0.0
-    change = change - change.mean()
-    variance = pd.Series(change**2).rolling(61, min_periods=1, center=True).mean()
-    return float(((change**2 - (change + share) ** 2) / (2 * variance)).sum())
-
-
 def looks_adjusted(price: pd.Series) -> bool:
     """Tell whether prices with no dividends beside them are off every grid of ticks."""
     return len(price) > _WINDOW and not _on_a_grid(price.to_numpy()[:_WINDOW])
 
 
-def is_adjusted(price: pd.Series, paid: np.ndarray, name: str, source: str, log: Decisions) -> bool:
-    """Decide whether `price` already holds the dividends, which `paid` gives by row.
+@dataclass
+class Close:
+    """A column of prices that may hold the dividends, and by row the dividends, opens and capital gains beside it."""
 
-    `source` is "yfinance" for the columns of its ``history()``, "bars" for a vendor's open, high, low and
-    close, "close" for a lone close, and "own" for anything else.
-    """
-    values, events = price.to_numpy(), np.flatnonzero(paid[1:] > 0) + 1
-    if not len(events):
-        return False
-    before, after = values[: events[-1]][-_WINDOW:], values[events[-1] :][-_WINDOW:]
-    traded = f"'{name}' is taken to be the traded price, so the dividends are added to it"
-    holds = f"'{name}' is taken to be adjusted for dividends"
-    odds = _odds_of_a_drop(price, paid)
-    if source == "yfinance" and _in_cents(values):
-        if abs(odds) < 3:
-            raise ValueError(
-                f"'{name}' stands in the layout of yfinance's history(), which adjusts it for dividends by "
-                "default, but it is rounded to cents, so the file does not show whether it is adjusted. Pass "
-                "adjusted=True if it is, or adjusted=False if these are traded prices."
-            )
-        verdict = f"{holds}: it does not fall" if odds < 0 else f"{traded}: it falls"
-        log.doubt(f"{verdict} on ex-dividend days. {_OVERRIDE.format(odds > 0)}")
-        return odds < 0
-    if _on_a_grid(before):
-        if odds < -4 and source != "own" and _in_cents(values):
-            log.doubt(f"{traded}, but it does not fall on ex-dividend days. {_OVERRIDE.format(True)}")
+    price: pd.Series
+    paid: np.ndarray
+    opens: np.ndarray
+    gains: np.ndarray
+    name: str
+
+    @cached_property
+    def restored(self) -> np.ndarray | None:
+        """The traded prices, if undoing the adjustment puts them on whole cents.
+
+        Yahoo's adjustment may take pounds for pence, or count a capital gain twice, and is then undone as it was made.
+        """
+        made_with = [self.paid, self.paid / 100]
+        if (self.gains > 0).any():
+            made_with.append(self.paid + np.nan_to_num(self.gains))
+        attempts = (_to_the_cent(self.price.to_numpy(), paid) for paid in made_with)
+        return next((traded for traded in attempts if traded is not None), None)
+
+    def odds_of_a_drop(self) -> float:
+        """Log odds that daily prices fall by the dividend on ex-dividend days, as only traded prices do."""
+        close = self.price.to_numpy()
+        # The fall comes overnight, where there is less noise to hide it. Old files copy the last close as the open.
+        overnight = (self.opens > 0).all() and (self.opens[1:] == close[:-1]).mean() < 0.2
+        overnight = overnight and np.median(np.abs(np.log(self.opens / close))) < 0.03
+        change, share = (self.opens if overnight else close)[1:] / close[:-1] - 1, self.paid[1:] / close[:-1]
+        if days_apart(self.price.index) > DAILY_DAYS or not change.std() or (share > 0).mean() > 0.2:
+            return 0.0
+        change = change - change.mean()
+        variance = pd.Series(change**2).rolling(61, min_periods=1, center=True).mean()
+        # No one day decides: its dividend may be misdated, or in another unit.
+        return float(((change**2 - (change + share) ** 2) / (2 * variance)).clip(-2, 2).sum())
+
+    def is_adjusted(self, layout: Layout, log: Decisions) -> bool:
+        """Decide whether the prices already hold the dividends."""
+        name, values, events = self.name, self.price.to_numpy(), np.flatnonzero(self.paid[1:] > 0) + 1
+        if not len(events):
+            return False
+        before, after = values[: events[-1]][-_WINDOW:], values[events[-1] :][-_WINDOW:]
+        traded = f"'{name}' is taken to be the traded price, so the dividends are added to it"
+        holds = f"'{name}' is taken to be adjusted for dividends"
+        odds = self.odds_of_a_drop()
+        if layout == "yfinance" and _in_cents(values):
+            if abs(odds) < _EVIDENCE:
+                raise ValueError(
+                    f"'{name}' stands in the layout of yfinance's history(), which adjusts it for dividends by "
+                    "default, but it is rounded to cents, so the file does not show whether it is adjusted. Pass "
+                    "adjusted=True if it is, or adjusted=False if these are traded prices."
+                )
+            verdict = f"{holds}: it does not fall" if odds < 0 else f"{traded}: it falls"
+            log.doubt(f"{verdict} on ex-dividend days. {_OVERRIDE.format(odds > 0)}")
+            return odds < 0
+        if _on_a_grid(before):
+            if odds < -_EVIDENCE and _in_cents(values):
+                log.doubt(
+                    f"{traded}, but it does not fall on ex-dividend days, and may be an adjusted close that was "
+                    "rounded to cents. If so, pass adjusted=True, or the dividends count twice."
+                )
+            else:
+                log.note(f"{traded}: it moves in whole ticks before the last dividend.")
+            return False
+        if self.restored is not None:
+            log.note(f"{holds}: it is off the cent grid, and taking them out puts it back on.")
+            return True
+        fine = not np.allclose(values, values.round(3), rtol=_SINGLE, atol=0)
+        ends_on_grid = len(np.unique(after)) >= 3 and _on_a_grid(after)
+        if odds < _STRONG and (ends_on_grid or layout == "yfinance" or (layout == "bars" and fine)):
+            log.doubt(f"{holds}: it is off the cent grid before the last one. {_OVERRIDE.format(False)}")
+            return True
+        from_yahoo = (values.astype(np.float32) == values).all()
+        if (layout == "own" and not from_yahoo) or odds >= _STRONG:
+            log.note(f"{traded}: nothing shows that it is adjusted.")
         else:
-            log.note(f"{traded}: it moves in whole ticks before the last dividend.")
+            log.doubt(f"{traded}, though it is off the cent grid, as an adjusted close is. {_OVERRIDE.format(True)}")
         return False
-    if _to_the_cent(values, paid) is not None:
-        log.note(f"{holds}: it is off the cent grid, and taking them out puts it back on.")
-        return True
-    fine = not np.allclose(values, values.round(3), rtol=_SINGLE, atol=0)
-    ends_on_grid = len(after) >= 3 and _on_a_grid(after)
-    if odds < 5 and (ends_on_grid or source == "yfinance" or (source == "bars" and fine)):
-        log.doubt(f"{holds}: it is off the cent grid before the last one. {_OVERRIDE.format(False)}")
-        return True
-    from_yahoo = (values.astype(np.float32) == values).all()
-    if (source == "own" and not from_yahoo) or odds >= 5:
-        log.note(f"{traded}: nothing shows that it is adjusted.")
-    else:
-        log.doubt(f"{traded}, though it is off the cent grid, as an adjusted close is. {_OVERRIDE.format(True)}")
-    return False
 
-
-def traded_prices(price: pd.Series, paid: np.ndarray, name: str, log: Decisions) -> pd.Series:
-    """Take the dividends out of an adjusted close, so that price and dividend together keep its return."""
-    log.note(f"The dividends are taken out of '{name}', so that they count once.")
-    traded = _to_the_cent(price.to_numpy(), paid)
-    if traded is None:
-        log.note(
-            "Prices are scaled to the last adjusted close. If dividends were paid between that day and the "
-            "download, the returns are right, but the prices are too low and the yields too high."
-        )
-        traded = _undo(price.to_numpy(), paid, 1.0, days_apart(price.index) <= DAILY_DAYS)
-    return pd.Series(traded, price.index)
+    def traded_prices(self, log: Decisions) -> pd.Series:
+        """Take the dividends out of an adjusted close, so that price and dividend together keep its return."""
+        log.note(f"The dividends are taken out of '{self.name}', so that they count once.")
+        traded = self.restored
+        if traded is None:
+            log.note(
+                "Prices are scaled to the last adjusted close. If dividends were paid between that day and the "
+                "download, the returns are right, but the prices are too low and the yields too high."
+            )
+            traded = _undo(self.price.to_numpy(), self.paid, 1.0, days_apart(self.price.index) <= DAILY_DAYS)
+        return pd.Series(traded, self.price.index)

@@ -5,30 +5,47 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import name_label, name_labels
+from ..core.input.dates import days_apart, name_label, name_labels
 from . import names
 from .cells import list_columns
+from .choices import Choices
 from .columns import pick
+from .currencies import conversion, stated_currencies
 from .decisions import Decisions
 from .firms import rows_of_firm
-from .periods import days_apart
-from .records import dividend_amounts
+from .records import dividend_amounts, dividend_kinds, standard_rows
 from .values import Table
 
 _YEAR = pd.Timedelta(days=370)
 
 
-def listed_dividends(table: Table, ticker: str | None, given: str | None, log: Decisions) -> pd.Series:
-    """One firm's dividends by date, oldest first."""
-    name = pick(table, given, names.AMOUNT, "dividend")
-    if name is None and len(table.columns) == 1 and not names.find(table.columns, names.PRICE + names.SPLIT):
-        name = table.columns[0]
-    if name is None or "%" in table.numerals(name).units:
+def listed_dividends(
+    table: Table, ticker: str | None, choices: Choices, currency: str | None, per_share: bool
+) -> pd.Series:
+    """One firm's dividends by date, oldest first, to go with prices that are in `currency` and may be `per_share`."""
+    log, terms = table.log, pick(table, choices.dividend, names.AMOUNT, "dividend")
+    if not terms and len(table.columns) == 1 and not names.find(table.columns, names.PRICE + names.SPLIT):
+        terms = (table.columns[0],)
+    if not terms or "%" in table.numerals(terms[0]).units:
         raise ValueError(
             f"No column holds the amounts paid, among {list_columns(table.columns)}. Name one with dividend=."
         )
-    rows, _ = rows_of_firm(table, ticker)
-    paid = pd.Series(dividend_amounts(table, name, rows), table.dates(rows)).sort_index(kind="stable")
+    name = " + ".join(terms)
+    rows = standard_rows(table, rows_of_firm(table, ticker)[0], log)
+    paid = pd.Series(dividend_amounts(table, terms, rows), table.dates(rows))
+    if per_share and names.is_one_of(name, names.VENDORS_TOTALS if choices.dividend else names.TOTAL_DIVIDEND):
+        if not (shares := pick(table, None, names.SHARES, "shares")):
+            raise ValueError(
+                f"'{name}' is a total for the firm, beside a price per share. Add a column 'shares' to divide it by. "
+                "If it is per share, pass dividend=."
+            )
+        log.note(f"'{name}' is divided by '{shares[0]}', to be per share like the rest.")
+        paid /= table.numbers(shares[0], rows)
+    stated = stated_currencies(table, terms[0], rows, of_dividends=True)
+    factors = conversion(stated, paid.index, currency, name, choices, log)
+    listing = pd.DataFrame({"paid": paid * factors, "kind": dividend_kinds(table, rows)})[~np.isnan(factors)]
+    listing = listing.sort_index(kind="stable")
+    paid = listing["paid"]
     log.note(f"The dividends are '{name}' of {table.name}, dated by '{table.date}'.")
     if re.search("pay|record|declar|announc", names.key(str(table.date))):
         log.doubt(f"'{table.date}' is not the ex-dividend date, so a dividend may fall in the wrong period.")
@@ -36,8 +53,8 @@ def listed_dividends(table: Table, ticker: str | None, given: str | None, log: D
         log.doubt(f"'{name}' is blank on {name_labels(paid.index[paid.isna()])}, and is taken to be zero.")
     if (paid < 0).any():
         log.doubt(f"'{name}' is negative on {name_labels(paid.index[paid < 0])}, and counts as an issue.")
-    paid = paid[paid.fillna(0.0) != 0]
-    twice = paid.reset_index().duplicated().to_numpy()
+    listing = listing[paid.fillna(0.0) != 0]
+    paid, twice = listing["paid"], listing.reset_index().duplicated().to_numpy()
     if twice.any():
         log.doubt(f"The same dividend is listed twice on {name_labels(paid.index[twice])}. It counts once.")
     return paid[~twice].groupby(level=0).sum()

@@ -5,13 +5,23 @@ import pandas as pd
 
 from ..core.input.dates import name_labels
 from . import names
+from .numerals import as_text
 from .values import Table
 
 
 def rows_by_label(table: Table, name: str) -> dict[str, np.ndarray]:
     """The positions of the rows with each label of a column, in the file's order. A blank label is ``""``."""
-    labels = pd.Series(table.text(name), dtype=object).fillna("")
-    return dict(labels.groupby(labels, sort=False).indices)
+    codes, labels = pd.factorize(table.text(name), use_na_sentinel=False)
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return {label if isinstance(label, str) else "": rows for label, rows in zip(labels, groups, strict=True)}
+
+
+def company_name(table: Table, rows: np.ndarray) -> str | None:
+    """The firm's name, from a column of names or from a labelled cell above the table."""
+    if column := names.find(table.columns, names.COMPANY):
+        return next((name for name in table.text(column)[rows][::-1] if name), None)
+    labelled = (cells for cells in table.grid.above if len(cells) == 2 and names.is_one_of(cells[0], names.COMPANY))
+    return next((as_text(name) for _, name in labelled), None)
 
 
 def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | None]:
@@ -40,5 +50,5 @@ def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | No
         raise ValueError(f"{ticker!r} has several '{firm_column}': {name_labels(chosen)}. Pass one as ticker=.")
     held = name_labels([(known[firm] or [firm])[-1] for firm in firms], limit=12)
     if ticker is None:
-        raise ValueError(f"{table.name} holds {len(firms)} firms: {held}. Choose one with ticker=.")
+        raise ValueError(f"In {table.name} there are {len(firms)} firms: {held}. Choose one with ticker=.")
     raise ValueError(f"ticker={ticker!r} is not in {table.name}, which holds {held}.")

@@ -40,8 +40,8 @@ def _column(values: pd.Series | pd.Index) -> np.ndarray:
         codes, distinct = pd.factorize(values.map(str))
     if isinstance(distinct, pd.PeriodIndex):
         distinct = period_ends(distinct)
-    if isinstance(distinct, pd.DatetimeIndex) and distinct.is_normalized:
-        distinct = np.datetime_as_string(distinct.tz_localize(None).to_numpy(), "D").tolist()
+    if isinstance(distinct, pd.DatetimeIndex) and distinct.tz is None and distinct.is_normalized:
+        distinct = np.datetime_as_string(distinct.to_numpy(), "D").tolist()
     # A missing value has the code -1.
     return np.array([*map(as_cell, distinct), ""], dtype=object)[codes]
 

@@ -1,40 +1,12 @@
 """The usual names of columns: everyday words, and those of each vendor. In each list, an earlier name wins."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Iterable
 
+from ..core.input.columns import find as find
+from ..core.input.columns import find_all as find_all
+from ..core.input.columns import is_one_of as is_one_of
+from ..core.input.columns import key as key
 from .vendors import VENDORS, Vendor
-
-# The tooltips in a table copied from Yahoo's page, and an adjustment for splits alone.
-_NOT_ABOUT_DIVIDENDS = re.compile(
-    r"(?<=close) ?(adjusted )?close price adjusted for.*|\((?![^()]*div)[^()]*split[^()]*\)"
-)
-_ASIDE = re.compile(r"\((?:[^()]*)\)|\[[^\[\]]*\]|^\d\. |[\s,_](?:in )?(?:usd|eur|gbp|chf|jpy|cad|aud)$")
-
-
-@lru_cache(maxsize=65_536)
-def key(name: str) -> str:
-    """A name without its case, accents, punctuation or unit. An aside that changes its meaning is kept."""
-    text = _NOT_ABOUT_DIVIDENDS.sub("", unicodedata.normalize("NFKD", name.casefold()))
-    text = _ASIDE.sub(lambda aside: "".join(re.findall(r"\badj|ttm|12m|per share|yield|%", aside[0])), text)
-    return "".join(filter(str.isalnum, text.replace("%", "pct")))
-
-
-def find_all(columns: Iterable[str], usual: Sequence[str]) -> list[str]:
-    """The columns that have a usual name, best first."""
-    return sorted((name for name in columns if key(name) in usual), key=lambda name: usual.index(key(name)))
-
-
-def find(columns: Iterable[str], usual: Sequence[str]) -> str | None:
-    """The column with the best of the usual names."""
-    return next(iter(find_all(columns, usual)), None)
-
-
-def is_one_of(name: str | None, usual: Sequence[str]) -> bool:
-    """Tell whether there is a column, and it has one of the usual names."""
-    return name is not None and key(name) in usual
 
 
 def vendor_of(columns: Iterable[str]) -> Vendor | None:
@@ -80,11 +52,12 @@ SIGNED_PRICE = _usual("signed_price")
 # Prices that their vendor never adjusts for later splits.
 UNSPLIT_PRICE = [*SIGNED_PRICE, *_usual("unsplit_price")]
 MARKET_VALUE = _usual("market_value", "marketequity marketvalue marketcap marketcapitalization marketcapitalisation")
+NEVER_ADJUSTED = [*TRADED, *UNSPLIT_PRICE, *MARKET_VALUE]
 PRICE = [
     *VENDOR_CLOSE,
     *TRADED,
     *UNSPLIT_PRICE,
-    *_words("price shareprice stockprice pricepershare kurs cours precio prezzo preis"),
+    *_words("price prices shareprice stockprice pricepershare kurs cours precio prezzo preis"),
     *MARKET_VALUE,
 ]
 ADJUSTED = [
@@ -118,6 +91,7 @@ SHARES = [*_usual("shares"), *_words("sharesoutstanding shares numberofshares sh
 DIVIDEND_PER_SHARE = _usual("dividend_per_share", "dividendpershare dividendspershare dps")
 YEAR_TO_DATE = _usual("year_to_date")
 TOTAL_DIVIDEND = _usual("total_dividend", "commondividendspaid dividendspaid cashdividendspaid totaldividends")
+VENDORS_TOTALS = [*_usual("market_value"), *_usual("total_equity"), *_usual("total_dividend")]
 TRAILING = _words("dividend12m dividends12m dividendttm dividendsttm ttmdividend annualdividend trailingdividend")
 DIVIDEND = [
     *_usual("dividend", "dividend dividends"),
@@ -129,7 +103,8 @@ DIVIDEND = [
     *TRAILING,
 ]
 # Payments of one period that stand in columns of their own.
-DIVIDEND_PART = _usual("dividend_part") + [
+REGULAR_DIVIDEND = _usual("regular_dividend", "regulardividend ordinarydividend")
+DIVIDEND_PART = [*REGULAR_DIVIDEND, *_usual("other_payout")] + [
     kind + word
     for kind in ("interim", "firstinterim", "secondinterim", "thirdinterim", "final", "special", "q1", "q2", "q3", "q4")
     for word in ("dividend", "dividends", "div", "dps", "dividendpershare", "dividendpaid", "dividendspaid")

@@ -29,7 +29,7 @@ MISSING = DASHES | {
 }
 _CURRENCY = (
     r"(?:[A-Z]{1,2})?[$¢-¥\u20a0-\u20c0]|zł|Kč|kr\.?|Fr\.|Rs\.?|Ft|円|元|USD|EUR|GB[PXp]|JPY|CHF|CAD|AUD|NZD|CNY"
-    r"|RMB|HKD|SGD|INR|KRW|TWD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|MNT"
+    r"|RMB|HKD|SGD|INR|KRW|TWD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|MNT|(?<=\d)p$"
 )
 _WHOLE = re.compile(r"[0-9]{1,30}")
 _UNIT = re.compile(_CURRENCY)
@@ -95,6 +95,11 @@ def are_filled(cells: np.ndarray) -> np.ndarray:
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
     return any(map(math.isfinite, _read(cell)[:2]))
+
+
+def unit_of(cell: Cell) -> str:
+    """The currency or the percent sign that is written with a number."""
+    return _read(cell)[2]
 
 
 def is_dash(cell: Cell) -> bool:

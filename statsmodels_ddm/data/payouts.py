@@ -1,14 +1,17 @@
 """The payouts that an adjusted close or a total return implies, set against those that are listed."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import DAYS_PER_YEAR, name_label, name_labels
+from ..core.input.dates import DAILY_DAYS, DAYS_PER_YEAR, closing_dates, days_apart, name_label, name_labels
 from .decisions import Decisions
 from .numerals import rounding_error
-from .periods import DAILY_DAYS, closing_dates, days_apart, sum_up_to
+from .periods import sum_up_to
+from .splits import LEAST_SPLIT, implied_splits, refutes
+from .units import REPEAT_DAYS
 
 # Vendors' own arithmetic moves the ratio of two closes by this much.
 _JITTER = 5e-6
@@ -16,6 +19,8 @@ _JITTER = 5e-6
 _PAYMENT_DAYS = 75
 # A payout above this share of the price is not a regular dividend.
 _LARGE = 0.02
+# Two amounts are the same dividend if they differ by less than this share, which covers the vendors' formulas.
+_ALIKE = 0.25
 
 
 @dataclass
@@ -27,6 +32,7 @@ class Payouts:
     """
 
     paid: pd.Series
+    origin: Literal["listed", "recovered", "inside", "missing"]
     in_kind: pd.Series | None = None
 
     def growth_in_kind(self, price: pd.Series, closes: pd.Series, log: Decisions) -> np.ndarray:
@@ -74,6 +80,50 @@ class Adjustment:
         noise = rounding_error(total.where(total > -1).to_numpy()) / gross + error + error.shift() + _JITTER
         return cls(name, gross * price.shift() / price, noise, False)
 
+    @classmethod
+    def of_factor(cls, factor: pd.Series, ratios: pd.Series, name: str) -> "Adjustment":
+        """From Compustat's factor for reinvested dividends, and the ratios of its splits."""
+        error = rounding_error(factor.to_numpy()).clip(max=1e-4) / factor
+        return cls(name, ratios * factor / factor.ffill().shift(), 2 * error + _JITTER, False)
+
+    def splits(self, price: pd.Series, known: pd.Series, listed: pd.Series | None, log: Decisions) -> pd.Series:
+        """The splits that the steps show beyond those `known`. A large step that the prices refute is set aside."""
+        step = self.step / known.where(np.abs(np.log(self.step / known)) < np.abs(np.log(self.step)), 1.0)
+        large = np.abs(np.log(step)) > LEAST_SPLIT
+        if not large.any():
+            return pd.Series(1.0, price.index)
+        refuted = large & refutes(price, self.step) & self.from_close
+        # Beside a large dividend, the step is left to be compared with it.
+        if (faulty := refuted if listed is None else refuted & (listed < _LARGE * price)).any():
+            log.doubt(
+                f"'{self.name}' jumps on {name_labels(price.index[faulty])} where the price does not, so it is faulty "
+                "there. No split or payout is taken from it on those dates."
+            )
+            self.step = self.step.mask(faulty, 1.0)
+        net = step if listed is None else step / (1 + listed.clip(lower=0) / price)
+        # A dividend that is listed too large leaves a step down, which is no reverse split.
+        ratios = implied_splits(net.where(large & ~refuted & ((net > 1) == (step > 1)), 1.0), self.noise)
+        if (hundred := np.isclose(np.abs(np.log10(ratios)), 2)).any():
+            log.doubt(
+                f"The price moves by a factor of 100 on {name_labels(price.index[hundred])}, and '{self.name}' does "
+                "not. That is a split or a change of unit, and earlier amounts are adjusted for it."
+            )
+        return ratios
+
+    def take_out(self, ratios: pd.Series) -> None:
+        """Take splits out of the steps that show them. An adjusted close may have missed one, as its close has."""
+        net = self.step / ratios
+        self.step = net.where(np.abs(np.log(net)) < np.abs(np.log(self.step)), self.step) if self.from_close else net
+
+    def implied(self, price: pd.Series) -> pd.Series:
+        """The payout that each row's step stands for."""
+        step = self.step.where(self.moves, 1.0)
+        implied = price * (step - 1)
+        if self.from_close and days_apart(price.index) <= DAILY_DAYS:
+            # Vendors scale by the close before the ex-dividend day, so this gives the declared amount.
+            implied = implied.mask((step - 1).abs().between(1e-12, 0.05), price.shift() * (1 - 1 / step))
+        return implied
+
     @property
     def moves(self) -> pd.Series:
         """The rows on which something was paid or split."""
@@ -102,16 +152,19 @@ def _amounts(values: pd.Series) -> str:
     return name_labels([f"{value:.4g} on {name_label(date)}" for date, value in values.items()])
 
 
-def _implied(price: pd.Series, adjustment: Adjustment) -> pd.Series:
-    step = adjustment.step.where(adjustment.moves, 1.0)
-    implied = price * (step - 1)
-    if adjustment.from_close and days_apart(price.index) <= DAILY_DAYS:
-        # Vendors scale by the close before the ex-dividend day, so this gives the declared amount.
-        implied = implied.mask((step - 1).abs().between(1e-12, 0.05), price.shift() * (1 - 1 / step))
-    return implied
-
-
-def _recovered(price: pd.Series, implied: pd.Series, name: str, log: Decisions) -> Payouts:
+def recovered(price: pd.Series, implied: pd.Series, adjustment: Adjustment, log: Decisions) -> Payouts:
+    """What was paid on each row of `price`, where no dividends are listed."""
+    name, unknown = adjustment.name, adjustment.step.iloc[1:].isna()
+    if unknown.any():
+        log.doubt(
+            f"'{name}' is missing on {name_labels(unknown.index[unknown])}, so a dividend there "
+            "may be lost or late. Pass the dividends with dividends=."
+        )
+    if adjustment.unseen_yield:
+        log.doubt(
+            f"'{name}' is rounded too coarsely to show every dividend: about "
+            f"{adjustment.unseen_yield:.1%} a year is not recovered. Pass the dividends with dividends=."
+        )
     share = implied / price
     log.note(f"Dividends are recovered from '{name}' and the price, on {(implied != 0).sum()} dates.")
     usual = share[share > 0].median()
@@ -121,59 +174,74 @@ def _recovered(price: pd.Series, implied: pd.Series, name: str, log: Decisions) 
             f"'{name}' shows an adjustment unlike a regular dividend or a split, such as a spin-off or a "
             f"special dividend. It is booked as a payout: {_amounts(implied[odd])}."
         )
-    return Payouts(implied, implied[odd & (share > 0)])
+    return Payouts(implied, "recovered", implied[odd & (share > 0)])
 
 
-def _reconciled(
-    price: pd.Series, implied: pd.Series, listed: pd.Series, adjustment: Adjustment, log: Decisions
+def _twin(row: int, amounts: pd.Series, amount: float, days_before: float, days_after: float) -> int | None:
+    """The nearest row to `row`, within some days of it, on which `amounts` are about `amount`."""
+    rows = np.flatnonzero(np.abs(amounts.to_numpy() / amount - 1) < _ALIKE)
+    days = (amounts.index[rows] - amounts.index[row]).days.to_numpy()
+    near = np.flatnonzero((days >= -days_before) & (days <= days_after))
+    return int(rows[near[np.argmin(np.abs(days[near]))]]) if len(near) else None
+
+
+def _on_ex_dates(listed: pd.Series, implied: pd.Series, name: str, log: Decisions) -> pd.Series:
+    """Move each dividend that the adjustment shows on another row, as it does if payment dates are listed."""
+    listed, one_row = listed.copy(), 1.2 * days_apart(listed.index) + 3
+    for row in np.flatnonzero((listed != 0) & (implied == 0)):
+        twin = _twin(row, implied.where(listed == 0), listed.iloc[row], max(_PAYMENT_DAYS, one_row), one_row)
+        if twin is not None:
+            listed.iloc[twin], listed.iloc[row] = listed.iloc[row], 0.0
+            log.note(f"Dividends listed on another date are moved to the ex-dividend date that '{name}' shows.")
+    return listed
+
+
+def _is_payout(price: pd.Series, listed: pd.Series, extra: pd.Series, adjustment: Adjustment) -> pd.Series:
+    """Tell where an adjustment's `extra` over the listed dividends is a payout, and not a fault of its own."""
+    if not adjustment.from_close:
+        return extra > 0
+    # On top of a listed dividend, only a spin-off is believed: large, rare, and borne out by the price.
+    rare = ((extra != 0) & (listed != 0)).sum() <= max(1, (listed != 0).sum() / 4)
+    fell = price.shift() - price > listed + extra / 2 if days_apart(price.index) <= DAILY_DAYS else True
+    multiple = ((extra / listed - 1).abs() < _ALIKE) | ((extra / listed / 99 - 1).abs() < _ALIKE)
+    believed = (extra > 0) & ((listed == 0) | (rare & fell & ~multiple & (extra > _LARGE * price)))
+    for row in np.flatnonzero(believed & (listed == 0)):
+        # The adjustment repeats a listed dividend, or soon takes its own step back.
+        echoes = (_twin(row, each, extra.iloc[row], REPEAT_DAYS, REPEAT_DAYS) for each in (listed, -extra))
+        believed.iloc[row] = all(echo is None for echo in echoes)
+    return believed
+
+
+def reconciled(
+    price: pd.Series, listed: pd.Series, has_gains: pd.Series, adjustment: Adjustment, log: Decisions
 ) -> Payouts:
-    name = adjustment.name
+    """The listed dividends, and any payout besides them that an adjustment shows. It changes none that is listed.
+
+    Splits have been taken out of all. `has_gains` marks a fund's capital gains, which Yahoo adjusts for twice.
+    """
+    name, implied = adjustment.name, adjustment.implied(price)
+    listed = _on_ex_dates(listed, implied, name, log)
     # A dividend is reinvested at a price that the rows may not show: allow for the move within the row.
     swing = np.abs(np.log(price / price.shift())).fillna(0.0)
     differs = (implied - listed).abs() > listed.abs() * (0.2 + swing) + 2 * adjustment.noise * price
-    unseen, unlisted = differs & (implied == 0), differs & (listed == 0)
-    paid = listed.mask(differs & ~unseen, implied)
-    one_row = 1.2 * days_apart(price.index) + 3
-    open_rows = list(np.flatnonzero(unlisted))
-    for row in np.flatnonzero(unseen):
-        days = (price.index[row] - price.index[open_rows]).days.to_numpy()
-        alike = np.abs(implied.to_numpy()[open_rows] / listed.iloc[row] - 1) < 0.25
-        twins = np.flatnonzero(alike & (days >= -one_row) & (days <= max(_PAYMENT_DAYS, one_row)))
-        if len(twins):
-            twin = open_rows.pop(twins[np.argmin(np.abs(days[twins]))])
-            paid.iloc[twin], paid.iloc[row] = listed.iloc[row], 0.0
-            unseen.iloc[row] = differs.iloc[row] = differs.iloc[twin] = False
-            log.note(f"Dividends listed on another date are moved to the ex-dividend date that '{name}' shows.")
-    if unseen.any():
-        log.doubt(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
-    extra = (implied - listed)[differs & ~unseen]
-    if (extra > 0).any():
+    extra = (implied - listed).where(differs, 0.0)
+    if (twice := has_gains & (extra > 0)).any():
+        log.note(f"'{name}' counts the capital gain twice on {name_labels(price.index[twice])}. It counts once here.")
+        extra, differs = extra.mask(twice, 0.0), differs & ~twice
+    booked = _is_payout(price, listed, extra, adjustment)
+    if booked.any():
         log.doubt(
             f"'{name}' shows an adjustment that no listed dividend or split explains, such as a spin-off or "
-            f"an unlisted dividend. It is booked as a payout: {_amounts(extra[extra > 0])}."
+            f"an unlisted dividend. It is booked as a payout: {_amounts(extra[booked])}."
         )
-    if (extra < 0).any():
-        log.doubt(
-            f"'{name}' shows less than the listed dividends, which may be in another unit or not adjusted "
-            f"for a split. Its own amounts are used: {_amounts(implied[extra.index[extra < 0]])}."
-        )
-    return Payouts(paid, extra[extra > _LARGE * price[extra.index]])
-
-
-def payouts(price: pd.Series, listed: pd.Series | None, adjustment: Adjustment, log: Decisions) -> Payouts:
-    """What was paid on each row of `price`. Splits have been taken out of all three."""
-    implied = _implied(price, adjustment)
-    if listed is not None:
-        return _reconciled(price, implied, listed, adjustment, log)
-    unknown = adjustment.step.iloc[1:].isna()
-    if unknown.any():
-        log.doubt(
-            f"'{adjustment.name}' is missing on {name_labels(unknown.index[unknown])}, so a dividend there "
-            "may be lost or late. Pass the dividends with dividends=."
-        )
-    if adjustment.unseen_yield:
-        log.doubt(
-            f"'{adjustment.name}' is rounded too coarsely to show every dividend: about "
-            f"{adjustment.unseen_yield:.1%} a year is not recovered. Pass the dividends with dividends=."
-        )
-    return _recovered(price, implied, adjustment.name, log)
+    if (unseen := differs & (implied == 0)).any():
+        log.doubt(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
+    for word, rows in (("less", extra < 0), ("more", extra > 0)):
+        if (rows := rows & ~booked & ~unseen).any():
+            slip = (implied / listed)[rows & (listed > 0)].abs().median()
+            cause = "as if it took them to be in another unit" if slip > 50 or slip < 0.02 else "and may be faulty"
+            log.doubt(
+                f"'{name}' shows {word} than the listed dividends, {cause}: {_amounts(implied[rows])}. The listed "
+                "dividends are used."
+            )
+    return Payouts(listed + extra.where(booked, 0.0), "listed", extra[booked & (extra > _LARGE * price)])

@@ -1,16 +1,30 @@
 """From dated prices and dividends to one row per period."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import DAYS_PER_YEAR, as_dates, infer_periods_per_year, name_label, name_labels, period_ends
+from ..core.input.dates import (
+    DAILY_DAYS,
+    DAYS_PER_YEAR,
+    MONTHLY_DAYS,
+    as_dates,
+    closes_month,
+    closing_dates,
+    days_apart,
+    is_dated,
+    name_label,
+    name_labels,
+    period_ends,
+    weekdays_after,
+)
+from ..core.input.frames import as_frame, is_frame, plain_series
+from ..core.input.order import dated_frame
+from ..core.types import Frame
 from .decisions import Decisions
 
 _DAY = pd.Timedelta(days=1)
-_MONTH_END = pd.offsets.MonthEnd(0)
 _MONTHS = "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
 # pandas' code for the period: its number in a year, its spellings, and its anchors.
 _FREQUENCIES = {
@@ -19,8 +33,6 @@ _FREQUENCIES = {
     "Q": (4, "B?QE?|QUARTER(LY)?", _MONTHS),
     "Y": (1, "B?(YE?|A)|YEAR(LY)?|ANNUAL(LY)?", _MONTHS),
 }
-# Rows at most this far apart are trading days, and rows at least this far apart are reporting periods.
-DAILY_DAYS, MONTHLY_DAYS = 4, 25
 # A first or last step shorter than this share of the usual one is a stub.
 _STUB = 0.6
 
@@ -36,36 +48,8 @@ def period_code(freq: str) -> str:
     )
 
 
-def days_apart(dates: pd.DatetimeIndex) -> float:
-    """The median number of days between sorted dates; one day if there is a single date."""
-    return float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"))) if len(dates) > 1 else 1.0
-
-
 def _rows_per_period(dates: pd.DatetimeIndex, code: str) -> float:
     return DAYS_PER_YEAR / _FREQUENCIES[code[0]][0] / days_apart(dates)
-
-
-def _weekdays_after(dates: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
-    return np.busday_count(*((days + _DAY).to_numpy().astype("datetime64[D]") for days in (dates, ends)))
-
-
-def _closes_month(dates: pd.DatetimeIndex) -> np.ndarray:
-    """One weekday may remain: Good Friday, Memorial Day and New Year's Eve all can end a month."""
-    return _weekdays_after(dates, dates + _MONTH_END) <= 1
-
-
-def closing_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The last day that each row covers.
-
-    In monthly or coarser data, a month's last trading day stands for the month's end, and rows that are all
-    dated on a first day stand for the periods that they open.
-    """
-    if days_apart(dates) < MONTHLY_DAYS:
-        return dates
-    count = infer_periods_per_year(dates)
-    if count and 12 % count == 0 and (dates.day == 1).all():
-        return dates + pd.offsets.MonthEnd(12 // count)
-    return dates.where(~_closes_month(dates), dates + _MONTH_END)
 
 
 def sum_up_to(cutoffs: pd.DatetimeIndex, dividend: pd.Series) -> np.ndarray:
@@ -89,21 +73,21 @@ def fill_blank_dividends(dividend: pd.Series, log: Decisions) -> pd.Series:
     return dividend.fillna(0.0)
 
 
-def _without_stubs(rows: pd.DataFrame, log: Decisions) -> pd.DataFrame:
+def _without_stubs(rows: pd.DataFrame, ended: bool, log: Decisions) -> pd.DataFrame:
     """Leave out a first or last row of weekly or coarser data that is not a whole step from its neighbour."""
     dates, usual = rows.index, days_apart(rows.index)
     if len(dates) < 4 or usual <= DAILY_DAYS:
         return rows
     first, last = (dates[1] - dates[0]) / _DAY / usual, (dates[-1] - dates[-2]) / _DAY / usual
-    at_month_end = _closes_month(dates)
+    at_month_end = closes_month(dates)
     early = at_month_end[1:-1].all() and not at_month_end[-1] and last < 0.95
-    stubs = [0] * (first < _STUB) + [-1] * bool(last < _STUB or early)
+    stubs = [row for row, short in ((0, first < _STUB), (-1, not ended and (last < _STUB or early))) if short]
     for stub in stubs:
         log.note(f"The row of {name_label(dates[stub])} is left out: it makes an unfinished period.")
     return rows.drop(dates[stubs])
 
 
-def _by_calendar(rows: pd.DataFrame, code: str, log: Decisions) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+def _by_calendar(rows: pd.DataFrame, code: str, ended: bool, log: Decisions) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
     """Keep each finished period's last values. Also returns the last day whose dividends it takes."""
     dates, step = rows.index, days_apart(rows.index)
     placed = closing = closing_dates(dates).normalize()
@@ -118,8 +102,10 @@ def _by_calendar(rows: pd.DataFrame, code: str, log: Decisions) -> tuple[pd.Data
     empty = seen.isna()
     seen = seen.where(~empty, ends)
 
-    weekdays_left = _weekdays_after(seen, ends)
-    if step <= DAILY_DAYS:
+    weekdays_left = weekdays_after(seen, ends)
+    if ended:
+        finished = True
+    elif step <= DAILY_DAYS:
         finished = weekdays_left[-1] <= (code[0] != "W")
     else:
         finished = (ends[-1] - seen[-1]).days < (step if step < MONTHLY_DAYS else step - 3)
@@ -141,24 +127,31 @@ def _by_calendar(rows: pd.DataFrame, code: str, log: Decisions) -> tuple[pd.Data
 
 
 def one_row_per_period(
-    rows: pd.DataFrame, dividend: pd.Series, code: str | None, log: Decisions, *, relabel: bool = False
+    rows: pd.DataFrame,
+    dividend: pd.Series,
+    code: str | None,
+    log: Decisions,
+    *,
+    relabel: bool = False,
+    ended: bool = False,
 ) -> pd.DataFrame:
     """Reduce sorted `rows`, whose first column is the level, and put the dividends in second place.
 
-    Rows that are no finer than `code` keep their own dates, unless `relabel`.
+    Rows that are no finer than `code` keep their own dates, unless `relabel`. A firm that has `ended` has no further
+    price due, so its last period is finished.
     """
     span = f"{name_label(rows.index[0])} to {name_label(rows.index[-1])}"
     if code is not None and (relabel or _rows_per_period(rows.index, code) > 1.4):
         rows = rows[rows.iloc[:, 0].notna()]
         if days_apart(rows.index) >= MONTHLY_DAYS:
-            rows = _without_stubs(rows, log)
-        frame, cutoffs = _by_calendar(rows, code, log)
+            rows = _without_stubs(rows, ended, log)
+        frame, cutoffs = _by_calendar(rows, code, ended, log)
         if frame.empty:
             raise ValueError(f"The prices, {span}, finish no period of freq={code!r}. Use a shorter freq.")
         opening = (frame.index[0].to_period(code) - 1).end_time.normalize()
         dividend = dividend.set_axis(dividend.index.normalize())
     else:
-        frame = rows.copy() if code is None else _without_stubs(rows, log)
+        frame = rows.copy() if code is None else _without_stubs(rows, ended, log)
         cutoffs = closing_dates(frame.index)
         opening = cutoffs[0] - _DAY * days_apart(frame.index)
     dividend = dividend[dividend != 0]
@@ -169,16 +162,19 @@ def one_row_per_period(
     return frame.rename_axis("date")
 
 
-def _dated_numbers(series: Any, name: str) -> pd.Series:
+def _dated_numbers(series: pd.Series | Frame, name: str) -> pd.Series:
     """Check one argument of `to_periods`, and sort it."""
-    if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
-        series = series.iloc[:, 0]
+    if is_frame(series):
+        frame = as_frame(series, name)
+        # Polars has no index, so its dates come as a column.
+        frame = dated_frame(frame, None) if frame.shape[1] == 2 else frame
+        series = frame.iloc[:, 0] if frame.shape[1] == 1 else frame
     index = as_dates(series.index) if isinstance(series, pd.Series) else None
-    if isinstance(index, pd.PeriodIndex):
+    if index is not None and is_dated(index) and not isinstance(index, pd.DatetimeIndex):
         index = period_ends(index)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise ValueError(f"{name} must be a pandas Series with a date for each row as its index.")
-    values = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    values = pd.to_numeric(plain_series(series), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     bad = ~np.isfinite(values) & series.notna().to_numpy()
     if bad.any():
         raise ValueError(f"{name} is not a finite number on {name_labels(index[bad])}.")
@@ -191,7 +187,8 @@ def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = 
     Parameters
     ----------
     price : Series
-        Prices indexed by date, in any order. They must not be adjusted for dividends.
+        Prices indexed by date, in any order. They must not be adjusted for dividends, as yfinance's ``Close`` is:
+        pass its whole frame to `read_history`.
     dividend : Series, optional
         Dividends indexed by ex-dividend date. The dates need not be among those of `price`.
     freq : str
@@ -215,6 +212,14 @@ def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = 
     A first period that starts late is kept, because the models use only its closing price. The last period is
     finished if no further price was due in it; daily prices may lack its last weekday, which can be a
     holiday. Dates are local to the time zone of `price`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import statsmodels_ddm as ddm
+    >>> price = pd.Series([50.0, 51.0, 49.5, 50.5, 52.0, 53.0], pd.date_range("2023-01-31", periods=6, freq="ME"))
+    >>> ddm.to_periods(price, pd.Series([0.4], pd.to_datetime(["2023-05-12"]))).to_dict("list")
+    {'price': [49.5, 53.0], 'dividend': [0.0, 0.4]}
     """
     code, log = period_code(freq), Decisions()
     price = _dated_numbers(price, "price").dropna()
@@ -222,7 +227,7 @@ def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = 
         raise ValueError("price holds no numbers.")
     if price.index.has_duplicates:
         raise ValueError(f"price repeats the dates {name_labels(price.index[price.index.duplicated()])}.")
-    if dividend is None or not np.size(dividend):
+    if dividend is None or 0 in np.shape(dividend):
         dividend = price.iloc[:0]
     dividend = _dated_numbers(dividend, "dividend")
     paid = dividend.index

@@ -1,120 +1,256 @@
 """One firm's rows as numbers by date, with each vendor's conventions undone."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import infer_periods_per_year, name_labels, periods_spanned, relative_steps
-from . import names
-from .columns import Columns, is_total
+from ..core.input.dates import (
+    DAILY_DAYS,
+    days_apart,
+    infer_periods_per_year,
+    name_labels,
+    periods_spanned,
+    relative_steps,
+)
+from . import names, vendors
+from .choices import Choices
+from .columns import Columns
+from .currencies import conversion, latest_currency, stated_currencies
 from .decisions import Decisions
+from .delisting import Delisting, take_delisting
 from .numerals import as_text, is_dash
 from .returns import as_index, read_returns
 from .values import Table
 
 _RATIO = re.compile(r"(\d+(?:\.\d+)?)\s*(?::|/|-?for-?)\s*(\d+(?:\.\d+)?)")
+# A dividend on every row is a year's total if the rows add up to more than this yield: for a vendor that is known
+# to give such totals, and for any monthly file.
+_TRAILING_YIELD_OF_VENDOR, _TRAILING_YIELD = 0.07, 0.4
+# A count of shares that moves by this factor from one row to the next may have been split.
+_SHARE_JUMP = 1.4
 
 
-def dividend_amounts(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
-    """A column of dividends, in which a dash is zero."""
-    values = table.numbers(name, rows)
-    blank = np.flatnonzero(np.isnan(values))
-    values[blank[[is_dash(cell) for cell in table.cells_of(name)[rows[blank]]]]] = 0.0
-    return values
+@dataclass
+class Records:
+    """One firm's rows."""
+
+    #: One sorted row per date, with a column for each part that the file has, and ``row``, its place in the table.
+    frame: pd.DataFrame
+    delisting: Delisting | None
+    #: Whether each dividend is a share of a year's total, and so was not paid on its row.
+    spread: bool
+
+
+def dividend_amounts(table: Table, terms: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
+    """The sum of columns of dividends, in which a dash is zero. It is missing where all of them are."""
+    columns = []
+    for name in terms:
+        values = table.numbers(name, rows)
+        if table.cells_of(name).dtype == object:
+            blank = np.flatnonzero(np.isnan(values))
+            values[blank[[is_dash(cell) for cell in table.cells_of(name)[rows[blank]]]]] = 0.0
+        columns.append(values)
+    return np.where(np.isnan(columns).all(axis=0), np.nan, np.nansum(columns, axis=0))
+
+
+def dividend_kinds(table: Table, rows: np.ndarray) -> np.ndarray:
+    """What tells apart two payments of one date and size, such as interim and special."""
+    name = names.find(table.columns, names.DIVIDEND_KIND)
+    return np.zeros(len(rows)) if name is None else pd.factorize(table.text(name)[rows])[0]
 
 
 def _split_ratios(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
-    written = [_RATIO.fullmatch(as_text(cell)) for cell in table.cells_of(name)[rows]]
-    plain = np.array([match is None for match in written])
-    ratios = np.array([float(m[1]) / float(m[2]) if m and float(m[2]) else np.nan for m in written])
-    ratios[plain] = table.numbers(name, rows[plain])
+    ratios, plain = np.full(len(rows), np.nan), np.ones(len(rows), dtype=bool)
+    if table.cells_of(name).dtype == object:
+        for position, cell in enumerate(table.cells_of(name)[rows]):
+            if (match := _RATIO.fullmatch(as_text(cell))) and float(match[2]):
+                ratios[position], plain[position] = float(match[1]) / float(match[2]), False
+    ratios[plain] = table.numbers(name, rows[plain]) + names.is_one_of(name, names.SPLIT_LESS_ONE)
     return np.where(ratios > 0, ratios, np.nan)
 
 
-def _one_row_per_date(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.DataFrame:
+def _part(table: Table, part: str, terms: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
+    if part == "dividend":
+        return dividend_amounts(table, terms, rows)
+    if part == "split":
+        return _split_ratios(table, terms[0], rows)
+    if part == "open":
+        # It is evidence only, so a bad cell stops nothing.
+        return np.nan_to_num(table.lenient_numbers(terms[0])[rows], nan=np.nan, posinf=np.nan)
+    read = read_returns if part in ("returns", "total_return", "delisting") else Table.numbers
+    return np.sum([read(table, name, rows) for name in terms], axis=0)
+
+
+def standard_rows(table: Table, rows: np.ndarray, log: Decisions) -> np.ndarray:
+    """Of the versions in which Compustat gives one date, keep the standard one."""
+    for column, standard in vendors.STANDARD_VERSION.items():
+        if name := names.find(table.columns, [column]):
+            dates, usual = table.dates(rows), table.text(name)[rows] == standard
+            if (other := ~usual & dates.isin(dates[usual])).any():
+                log.note(f"Where a date has several versions, the one with {name} {standard} is read.")
+                rows = rows[~other]
+    return rows
+
+
+def _in_one_currency(table: Table, frame: pd.DataFrame, columns: Columns, choices: Choices, log: Decisions) -> None:
+    rows, target = frame["row"].to_numpy(), None
+    for part in frame.columns.intersection(["price", "book", "dividend"]):
+        stated = stated_currencies(table, columns.parts[part][0], rows, of_dividends=part == "dividend")
+        if stated is not None:
+            stated[~(frame[part].abs() > 0)] = ""
+            # Rows of one date in two currencies leave open which is the firm's own.
+            target = target or (latest_currency(stated, frame.index) if frame.index.is_unique else None)
+            factors = conversion(stated, frame.index, target, columns.name(part), choices, log)
+            for each in frame.columns.intersection([part, "adjusted"] if part == "price" else [part]):
+                frame[each] *= factors
+
+
+def _one_row_per_date(table: Table, frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.DataFrame:
     """Join rows of one date that do not contradict each other. CRSP gives each distribution a row."""
     if frame.index.is_unique:
         return frame
-    for part in frame.columns.intersection(["price", "book"]):
+    for part in frame.columns.intersection(["price", "book", "returns"]):
         counts = frame[part].groupby(level=0).nunique()
         if (counts > 1).any():
             raise ValueError(
-                f"'{getattr(columns, part)}' has different values on one date: "
+                f"'{columns.name(part)}' has different values on one date: "
                 f"{name_labels(counts.index[counts > 1])}. Keep one row for each date. If the file holds "
                 "several firms, call their column 'ticker' and choose one with ticker=."
             )
-    log.doubt(
-        f"Rows that repeat a date are joined: {name_labels(frame.index[frame.index.duplicated()].unique())}. "
-        "Equal dividends on one date count once, and different ones are added."
-    )
     joined = frame.groupby(level=0).last()
-    if "dividend" in frame:
-        distinct = frame["dividend"][~frame["dividend"].reset_index().duplicated().to_numpy()]
-        joined["dividend"] = distinct.groupby(level=0).sum(min_count=1)
+    repeated = f"Rows that repeat a date are joined: {name_labels(frame.index[frame.index.duplicated()].unique())}."
+    if table.vendor is vendors.COMPUSTAT:
+        log.doubt(f"{repeated} They are versions of one figure, and the last is used. Add 'datafmt' and 'indfmt'.")
+        return joined
+    log.doubt(f"{repeated} Equal dividends on one date count once, and different ones are added.")
+    kinds = dividend_kinds(table, frame["row"].to_numpy())
+    for part in frame.columns.intersection(["dividend", "split"]):
+        distinct = frame[part][~pd.MultiIndex.from_arrays([frame.index, frame[part], kinds]).duplicated()]
+        by_date = distinct.groupby(level=0)
+        joined[part] = by_date.sum(min_count=1) if part == "dividend" else by_date.prod(min_count=1)
     return joined
 
 
-def _per_period(frame: pd.DataFrame, name: str, log: Decisions) -> pd.Series:
-    """Each row's own dividend, from a year's total or a total for the year to date."""
-    paid = frame["dividend"]
-    if names.is_one_of(name, names.TRAILING):
-        count = infer_periods_per_year(frame.index)
-        if count is None:
-            raise ValueError(f"'{name}' is a year's total, and the rows are too uneven to share it among them.")
-        if count > 1:
-            log.doubt(f"'{name}' is taken to be a year's total, so each row gets 1/{count} of it.")
-        return paid / count
-    if names.is_one_of(name, names.YEAR_TO_DATE):
-        if "quarter" not in frame:
-            raise ValueError(f"'{name}' is a total for the fiscal year to date. Add the column 'fqtr' or 'fyr'.")
-        log.note(f"'{name}' is a total for the fiscal year to date, so each quarter gets its increase.")
-        return paid.where(frame["quarter"] == 1, paid.diff().where(frame["quarter"].diff() == 1))
-    return paid
+def _is_trailing(table: Table, frame: pd.DataFrame, columns: Columns, choices: Choices) -> bool:
+    if choices.trailing is not None:
+        return choices.trailing
+    if columns.is_named("dividend", names.TRAILING):
+        return True
+    count = infer_periods_per_year(frame.index) or 1
+    if "price" not in frame or count == 1 or columns.divided or choices.dividend_scale is not None:
+        return False
+    annual = count * (frame["dividend"].fillna(0.0) / frame["price"]).median()
+    if table.vendor and table.vendor.trailing:
+        return bool(annual > _TRAILING_YIELD_OF_VENDOR)
+    # A yield of 40% a month is no year's total either, but a slip of unit.
+    return bool(count == 12 and _TRAILING_YIELD < annual < 3 * _TRAILING_YIELD)
 
 
-def _read(table: Table, rows: np.ndarray, columns: Columns, log: Decisions) -> pd.DataFrame:
-    frame = pd.DataFrame(index=table.dates(rows))
-    for part in ("price", "book", "adjusted", "cumulative_split", "shares"):
-        if name := getattr(columns, part):
-            frame[part] = table.numbers(name, rows)
-    if columns.total_return:
-        # CRSP writes a letter for a missing return.
-        values = table.lenient_numbers(columns.total_return)[rows]
-        frame["total_return"] = np.where(np.isinf(values), np.nan, values)
-    if columns.returns:
-        frame["total_return"] = sum(read_returns(table, name, rows) for name in columns.returns)
-    if columns.split:
-        frame["split"] = _split_ratios(table, columns.split, rows)
-    if columns.dividend:
-        frame["dividend"] = dividend_amounts(table, columns.dividend, rows)
-        gains = names.find(table.columns, names.CAPITAL_GAINS)
-        if gains and columns.source != "own" and np.nan_to_num(table.numbers(gains, rows)).any():
-            log.doubt(f"'{gains}' is not added: Yahoo usually counts it in '{columns.dividend}' already.")
-    if names.is_one_of(columns.dividend, names.YEAR_TO_DATE):
-        if quarter := names.find(table.columns, ["fqtr"]):
-            frame["quarter"] = table.numbers(quarter, rows)
-        elif year_end := names.find(table.columns, ["fyr"]):
-            frame["quarter"] = (frame.index.month - table.numbers(year_end, rows) - 1) % 12 // 3 + 1
-    return frame
+def _shared_among_rows(table: Table, frame: pd.DataFrame, name: str, said: bool, log: Decisions) -> pd.DataFrame:
+    count = infer_periods_per_year(frame.index)
+    if count is None:
+        raise ValueError(f"'{name}' is a year's total, and the rows are too uneven to share it among them.")
+    if count > 1:
+        shared = f"'{name}' is taken to be a year's total, so each row gets 1/{count} of it."
+        if said:
+            log.note(shared)
+        else:
+            log.doubt(f"{shared} If it is each row's own, pass trailing=False.")
+    paying = np.flatnonzero(frame["dividend"] > 0)
+    if table.vendor and table.vendor.trailing and len(paying) and len(later := frame.iloc[paying[-1] + 1 :]):
+        # Shiller's prices run some months ahead of his dividends, and copies of his sheet fill those with zeros.
+        if later["dividend"].isna().all():
+            log.note(f"The last rows are left out, because '{name}' is not yet known: {name_labels(later.index)}.")
+            frame = frame.drop(later.index)
+        else:
+            log.doubt(f"'{name}' is zero on {name_labels(later.index)}. If it is not yet known, leave those rows out.")
+    return frame.assign(dividend=frame["dividend"] / count)
 
 
-def _check_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.DataFrame:
-    """Check prices and book values, and cut the rows before the first and after the last."""
-    if "price" in frame and names.is_one_of(columns.price, names.SIGNED_PRICE) and (frame["price"] <= 0).any():
-        log.note(f"'{columns.price}' is CRSP's: a negative price is a bid-ask midpoint, and zero is missing.")
-        frame["price"] = frame["price"].abs().replace(0.0, np.nan)
-    if "price" in frame and (bad := frame["price"] <= 0).any():
-        raise ValueError(
-            f"'{columns.price}' is zero or negative on {name_labels(frame.index[bad])}. Correct it, leave "
-            "the cell empty, or name another column with price=."
+def _by_quarter(frame: pd.DataFrame, part: str, name: str, log: Decisions) -> pd.Series:
+    """Each quarter's own amount, from a total for the fiscal year to date."""
+    if "quarter" in frame:
+        quarter = frame["quarter"]
+    elif "year_end" in frame:
+        quarter = (frame.index.month - frame["year_end"] - 1) % 12 // 3 + 1
+    else:
+        raise ValueError(f"'{name}' is a total for the fiscal year to date. Add the column 'fqtr' or 'fyr'.")
+    log.note(f"'{name}' is a total for the fiscal year to date, so each quarter gets its increase.")
+    return frame[part].where(quarter == 1, frame[part].diff().where(quarter.diff() == 1))
+
+
+def _to_common_shareholders(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None:
+    """Make each row's dividend its own and positive, and take out what belongs to preferred shareholders."""
+    for part in frame.columns.intersection(["dividend", "preferred_dividend"]):
+        if columns.is_named(part, names.YEAR_TO_DATE):
+            frame[part] = _by_quarter(frame, part, columns.name(part), log)
+    name = columns.name("dividend")
+    if name and (frame["dividend"] < 0).any() and not (frame["dividend"] > 0).any() and "net" not in names.key(name):
+        log.doubt(
+            f"'{name}' is never positive, as in a cash flow statement, so its sign is turned. If these are net issues "
+            "of shares, call the column 'net dividends'."
         )
+        frame["dividend"] = frame["dividend"].abs()
+    if "gains" in frame and name and (gains := frame["gains"].fillna(0.0)).any():
+        apart = gains > frame["dividend"].fillna(0.0) * 1.001
+        frame.loc[apart, "dividend"] = frame["dividend"].fillna(0.0) + gains
+        log.note(f"'{columns.name('gains')}' is added only where '{name}' is too small to hold it, as Yahoo's does.")
+    for part in ("dividend", "book"):
+        preferred = f"preferred_{part}"
+        if preferred in frame:
+            less = frame[part] - frame[preferred].fillna(0.0).abs()
+            # Preferred dividends accrue evenly, and may be paid in another quarter.
+            frame[part] = less.clip(lower=0.0) if part == "dividend" else less
+            log.note(f"The preferred part, '{columns.name(preferred)}', is taken out of '{columns.name(part)}'.")
+        elif holders := vendors.PREFERRED_PART.get(names.key(columns.name(part))):
+            log.note(f"'{columns.name(part)}' includes any preferred part. Add '{holders.split()[0]}' to take it out.")
+
+
+def _per_share(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None:
+    shares = frame["shares"].where(frame["shares"] > 0)
+    for part in columns.divided:
+        frame[part] /= shares
+    jumps = np.abs(np.log(shares / shares.shift())) > np.log(_SHARE_JUMP)
+    if jumps.any() and "cumulative_split" not in frame and "split" not in frame:
+        log.doubt(
+            f"'{columns.name('shares')}' jumps on {name_labels(frame.index[jumps])}. If that is a split, add "
+            "Compustat's 'ajexq', or the ratio in a column named 'split'."
+        )
+
+
+def _positive_prices(frame: pd.DataFrame, columns: Columns, choices: Choices, log: Decisions) -> None:
+    name, price = columns.name("price"), frame["price"]
+    if not (price <= 0).any():
+        return
+    if columns.is_named("price", names.SIGNED_PRICE):
+        log.note(f"'{name}' is CRSP's: a negative price is a bid-ask midpoint, and zero is missing.")
+    elif (price < 0).any() or not (price > 0).any():
+        raise ValueError(
+            f"'{name}' is zero or negative on {name_labels(frame.index[price <= 0])}. Correct it, leave the cell "
+            "empty, or name another column with price=."
+        )
+    elif choices.repair or columns.is_named("price", names.VENDOR_CLOSE) or days_apart(frame.index) <= DAILY_DAYS:
+        # At the end of a history, zero may be what the shares were worth.
+        record = log.doubt if price.iloc[-1] == 0 and not choices.repair else log.note
+        record(f"'{name}' is zero on {name_labels(frame.index[price == 0])}, which is taken for a day without trade.")
+    else:
+        raise ValueError(
+            f"'{name}' is zero or negative on {name_labels(frame.index[price == 0])}. Correct it, or pass repair=True "
+            "if a zero marks a date without trade."
+        )
+    frame["price"] = price.abs().where(price != 0)
+
+
+def _between_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.DataFrame:
+    """Cut the rows before the first price or book value and after the last."""
     if "book" in frame and (bad := frame["book"] <= 0).any():
-        log.doubt(f"'{columns.book}' is zero or negative on {name_labels(frame.index[bad])}.")
+        log.doubt(f"'{columns.name('book')}' is zero or negative on {name_labels(frame.index[bad])}.")
     levels = frame.columns.intersection(["price", "book"])
     empty = [part for part in levels if frame[part].isna().all()]
     for part in empty:
-        message = f"'{getattr(columns, part)}' holds no numbers"
+        message = f"'{columns.name(part)}' holds no numbers"
         if len(empty) == len(levels):
             raise ValueError(f"{message}. Name another column with price= or book=.")
         log.note(f"{message}, and is left out.")
@@ -127,37 +263,28 @@ def _check_levels(frame: pd.DataFrame, columns: Columns, log: Decisions) -> pd.D
     return frame.iloc[first : last + 1].drop(columns=empty)
 
 
-def firm_records(
-    table: Table, rows: np.ndarray, columns: Columns, percent: bool | None, log: Decisions
-) -> pd.DataFrame:
-    """One sorted row per date, with a column for each part that the file has, and ``row``, its position."""
-    frame = _read(table, rows, columns, log).assign(row=rows).sort_index(kind="stable")
-    frame = _one_row_per_date(frame, columns, log)
-    if columns.returns:
-        frame = as_index(frame, " + ".join(columns.returns), percent, log)
-    if columns.dividend:
-        frame["dividend"] = _per_period(frame, columns.dividend, log)
-        paid = frame["dividend"]
-        if (paid < 0).any() and not (paid > 0).any() and "net" not in names.key(columns.dividend):
-            log.doubt(
-                f"'{columns.dividend}' is never positive, as in a cash flow statement, so its sign is "
-                "turned. "
-                "If these are net issues of shares, call the column 'net dividends'."
-            )
-            frame["dividend"] = paid.abs()
-    if columns.shares:
-        shares = frame["shares"].where(frame["shares"] > 0)
-        for part in ("book", "dividend"):
-            if is_total(getattr(columns, part)):
-                frame[part] /= shares
-        jumps = np.abs(np.log(shares / shares.shift())) > np.log(1.4)
-        if jumps.any() and not (columns.cumulative_split or columns.split):
-            log.doubt(
-                f"'{columns.shares}' jumps on {name_labels(frame.index[jumps])}. If that is a split, add "
-                "Compustat's 'ajexq', or the ratio in a column named 'split'."
-            )
-    frame = _check_levels(frame, columns, log)
+def firm_records(table: Table, rows: np.ndarray, columns: Columns, choices: Choices, log: Decisions) -> Records:
+    """Read one firm's `rows`."""
+    rows = standard_rows(table, rows, log)
+    parts = {part: _part(table, part, terms, rows) for part, terms in columns.parts.items()}
+    frame = pd.DataFrame(parts | {"row": rows}, table.dates(rows)).sort_index(kind="stable")
+    _in_one_currency(table, frame, columns, choices, log)
+    if "price" in frame:
+        _positive_prices(frame, columns, choices, log)
+    frame = _one_row_per_date(table, frame, columns, log)
+    frame, delisting = take_delisting(frame, columns, choices, log)
+    frame = frame.copy()
+    if "returns" in frame:
+        written_so = any("%" in table.numerals(name).units for name in columns.parts["returns"])
+        frame = as_index(frame, columns.name("returns"), False if written_so else choices.percent, log)
+    spread = "dividend" in frame and _is_trailing(table, frame, columns, choices)
+    if spread:
+        frame = _shared_among_rows(table, frame, columns.name("dividend"), choices.trailing is not None, log)
+    _to_common_shareholders(frame, columns, log)
+    if columns.divided:
+        _per_share(frame, columns, log)
+    frame = _between_levels(frame, columns, log)
     gaps = periods_spanned(relative_steps(frame.index)) > 1
     if gaps.any():
         log.doubt(f"Rows are missing before {name_labels(frame.index[1:][gaps])}, and any dividend in them may be too.")
-    return frame
+    return Records(frame, delisting, spread)

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import DAYS_PER_YEAR, infer_periods_per_year, name_label, name_labels
+from ..core.input.dates import DAILY_DAYS, DAYS_PER_YEAR, days_apart, infer_periods_per_year, name_label, name_labels
 from . import names, vendors
 from .decisions import Decisions
-from .periods import DAILY_DAYS, days_apart
 from .values import Table
 
 _BASE = 100.0
@@ -44,12 +43,12 @@ def _period_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
 
 
 def as_index(records: pd.DataFrame, name: str, percent: bool | None, log: Decisions) -> pd.DataFrame:
-    """Add ``price`` to rows with a ``total_return``, and a first row for its base, whose ``row`` is -1."""
-    known = np.flatnonzero(records["total_return"].notna())
+    """Add ``price`` to rows with ``returns``, and a first row for its base, whose ``row`` is -1."""
+    known = np.flatnonzero(records["returns"].notna())
     if len(known) < 2:
         raise ValueError(f"'{name}' holds fewer than two returns. Name another column with returns=.")
     records = records.iloc[known[0] : known[-1] + 1]
-    returns = records["total_return"]
+    returns = records["returns"]
     if _are_percent(returns.dropna(), name, log) if percent is None else percent:
         returns = returns / 100
     # Only the last return can be a total loss.
@@ -72,4 +71,4 @@ def as_index(records: pd.DataFrame, name: str, percent: bool | None, log: Decisi
         "dividends are inside it."
     )
     base = pd.DataFrame({"price": _BASE, "row": -1}, pd.DatetimeIndex([start], name="date").as_unit("ns"))
-    return pd.concat([base, records.assign(price=_BASE * (1 + returns).cumprod()).drop(columns="total_return")])
+    return pd.concat([base, records.assign(price=_BASE * (1 + returns).cumprod()).drop(columns="returns")])

@@ -7,14 +7,16 @@ import re
 import struct
 import zipfile
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
 from ..core.extras import require
 from ..core.input.dates import name_labels
+from ..core.input.frames import as_frame, foreign_column, is_foreign, is_frame
 from ..core.types import Frame, PathLike
 from . import cells
 from .decisions import Decisions
@@ -130,15 +132,14 @@ def _content(data: bytes, name: str, encoding: str | None, log: Decisions) -> Te
     return Text(to_utf8(data, encoding, log))
 
 
-def _as_frame(source: object) -> pd.DataFrame:
-    table = source.to_pandas() if hasattr(source, "to_pandas") else source
-    if isinstance(table, pd.Series):
-        return table.to_frame("value" if table.name is None else table.name)
-    if isinstance(table, pd.DataFrame):
-        return table
-    if isinstance(table, dict):
-        return pd.DataFrame(table)
-    raise ValueError(f"A table must be a path, an open file or a DataFrame, not {type(source).__name__}.")
+def _as_frame(source: Any) -> pd.DataFrame:
+    if is_foreign(source) and not is_frame(source):
+        source = foreign_column(source)
+    if isinstance(source, pd.Series):
+        source = source.to_frame("value" if source.name is None else source.name)
+    if not (is_frame(source) or isinstance(source, Mapping)):
+        raise ValueError(f"A table must be a path, an open file or a DataFrame, not {type(source).__name__}.")
+    return as_frame(source)
 
 
 def open_source(source: Source, encoding: str | None, log: Decisions) -> Opened:

@@ -53,6 +53,7 @@ class Table:
         self.vendor = names.vendor_of(self.cells.columns)
         self._numerals: dict[str, Numerals] = {}
         self._values: dict[str, np.ndarray] = {}
+        self._text: dict[str, np.ndarray] = {}
 
     def has_values(self, name: str) -> bool:
         """Tell whether a column has a cell that is not empty."""
@@ -84,7 +85,7 @@ class Table:
     def _dates(self) -> pd.DatetimeIndex:
         if self.date is None:
             raise ValueError(
-                f"{self.name} has no column of dates among {list_columns(self.columns)}. Name it with "
+                f"There is no column of dates in {self.name}, among {list_columns(self.columns)}. Name it with "
                 "date=, and write dates such as 2020-03-31."
             )
         cells = self.cells_of(self.date)
@@ -158,8 +159,6 @@ class Table:
                 self.log.note("Numbers are read with a decimal comma.")
             if "%" in numerals.units:
                 self.log.note(f"Percentages in '{name}' are read as fractions.")
-            if len(numerals.units) > 1:
-                self.log.doubt(f"'{name}' mixes {name_labels(sorted(numerals.units))}. Nothing is converted.")
             values = numerals.point if mark == "." else numerals.comma
             if self.is_french and (codes := np.isin(values, vendors.FRENCH_MISSING)).any():
                 self.log.note("-99.99 and -999 are Kenneth French's marks for a missing value.")
@@ -179,14 +178,18 @@ class Table:
 
     def text(self, name: str) -> np.ndarray:
         """A whole column as text, with None for an empty cell."""
-        codes, distinct = pd.factorize(self.cells_of(name), use_na_sentinel=False)
-        return np.array([as_text(cell) or None for cell in distinct], dtype=object)[codes]
+        if name not in self._text:
+            codes, distinct = pd.factorize(self.cells_of(name), use_na_sentinel=False)
+            self._text[name] = np.array([as_text(cell) or None for cell in distinct], dtype=object)[codes]
+        return self._text[name]
 
     def guess(self, name: str) -> np.ndarray:
         """A whole column as numbers if it holds only numbers, and otherwise as text."""
         if name not in self._values and not self._is_numeric(name):
             return self.text(name)
         values = self.lenient_numbers(name)
+        if len(units := self.numerals(name).units) > 1:
+            self.log.doubt(f"'{name}' mixes {name_labels(sorted(units))}. Nothing is converted.")
         if not np.isinf(values).any():
             return values
         bad = self._quote(name, np.flatnonzero(np.isinf(values)))

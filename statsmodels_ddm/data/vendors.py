@@ -41,7 +41,8 @@ CRSP = Vendor(
         "delisting_return": "dlret delret",
         "delisting_code": "dlstcd",
         "dividend_per_share": "divamt disdivamt",
-        "dividend_part": "dlyorddivamt dlynonorddivamt mthorddivamt mthnonorddivamt",
+        "regular_dividend": "dlyorddivamt",
+        "other_payout": "dlynonorddivamt",
         "dividend_kind": "distcd distype",
         "split": "dlyfacprc mthfacprc",
         # New shares for each old one: 1 for a split of two for one, and 0 on other rows.
@@ -67,7 +68,7 @@ COMPUSTAT = Vendor(
         "shares": "cshoq csho",
         "dividend_per_share": "dvpsxq dvpsxm dvpsxf dvpspq dvpspm dvpspf divd",
         "total_dividend": "dvc dvt dv dvy",
-        "year_to_date": "dvy",
+        "year_to_date": "dvy dvpy",
         "cumulative_split": "ajexq ajexm ajexdi adjexf ajex adjex ajpq ajpm ajp",
         "currency": "curcdd curcdm curcdq curcd",
         "dividend_currency": "curcddv curcddvm",
@@ -133,4 +134,8 @@ FRENCH_NOT_RETURNS = r"(?i)number of|firm size|market cap|\bBE\b|sum of|average 
 FRENCH_MISSING = (-99.99, -999.0)
 
 #: Prices in London, Johannesburg and Tel Aviv are quoted in hundredths of the currency.
-HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "GBx": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
+HUNDREDTHS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
+HUNDREDTHS_SPELLINGS = {"GBp": "GBX", "p": "GBX"}
+CURRENCY_SIGNS = {"£": "GBP", "€": "EUR", "US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "HK$": "HKD"}
+#: yfinance stamps each day in the zone of its exchange, and none in the Americas quotes in hundredths.
+AMERICAN_ZONE = r":\d\d-0[3-8]:00$"

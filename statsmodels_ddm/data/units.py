@@ -1,0 +1,178 @@
+"""Slips of unit that only the sizes show: pence against pounds, and cents against rand or dollars."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.input.dates import DAILY_DAYS, DAYS_PER_YEAR, days_apart, name_label, name_labels
+from .choices import Choices
+from .decisions import Decisions
+from .splits import usual_move
+
+_HUNDRED = np.log(100)
+# A price that moves 100 times, give or take this factor, has changed its unit. No share does so in the market.
+_DAILY_ROOM, _LONGER_ROOM = 1.5, 2.5
+# A dividend is out of line if it is this many times all its neighbours. It is in line if its amount and its yield
+# are within these factors of their range.
+_OUT_OF_LINE, _IN_LINE, _NEIGHBOURS = 25.0, np.array([1.5, 2.0]), 4
+_PAUSE_DAYS = 550
+# Yields a year. Almost no payer stays outside them, and any from 0.6% to 15% leaves them if the unit slips.
+_LEAST_YIELD, _MOST_YIELD = 0.0015, 0.6
+# Shares that pay dividends and are quoted in pence cost more than this.
+_LEAST_PENCE = 20.0
+# Yahoo's repeated dividends fall within a week of each other, says the manual of yfinance.
+REPEAT_DAYS = 7
+
+
+def unit_jumps(price: pd.Series) -> pd.Series:
+    """For each row of positive prices, 1 where they jump to 100 times the last, -1 to a hundredth, and else 0."""
+    move = np.log(price).diff()
+    room = np.log(_DAILY_ROOM if days_apart(price.index) <= DAILY_DAYS else _LONGER_ROOM)
+    return np.sign(move).where((move.abs() - _HUNDRED).abs() < room, 0.0)
+
+
+def in_last_unit(price: pd.Series, jumps: pd.Series) -> pd.Series:
+    """Put prices in the unit of the last row."""
+    return price * 100.0 ** (jumps.sum() - jumps.cumsum())
+
+
+def say_switch(dates: pd.Index, name: str, repair: bool, log: Decisions) -> None:
+    """Record that the prices change their unit on `dates`."""
+    found = f"'{name}' changes its unit by a factor of 100 on {name_labels(dates)}, as between pence and pounds"
+    if repair:
+        log.note(f"{found}. All prices are put in the unit of the last.")
+    else:
+        log.doubt(f"{found}, so the returns there are wrong. Pass repair=True to put all in the unit of the last.")
+
+
+def without_repeats(paid: pd.Series, span_days: float, log: Decisions) -> pd.Series:
+    """Count once a dividend that is listed again within days, unless the firm pays about that often."""
+    positions = np.flatnonzero(paid > 0)
+    if len(positions) < 2 or span_days / len(positions) < 3 * REPEAT_DAYS:
+        return paid
+    amounts, days = paid.to_numpy()[positions], np.diff(paid.index[positions]) / np.timedelta64(1, "D")
+    again = positions[1:][(days <= REPEAT_DAYS) & np.isclose(amounts[1:], amounts[:-1], rtol=0.02, atol=0)]
+    if not len(again):
+        return paid
+    log.doubt(
+        f"The same dividend is listed twice within days, the second time on {name_labels(paid.index[again])}. It "
+        "counts once. If both were paid, list their sum on one date."
+    )
+    paid = paid.copy()
+    paid.iloc[again] = 0.0
+    return paid
+
+
+def _powers(amounts: np.ndarray, yields: np.ndarray) -> np.ndarray:
+    """The power of 100 by which each dividend stands off from the unit of the first.
+
+    A slip of unit shows in both amount and yield. A real cut to a token dividend follows a fall in the price.
+    """
+    powers, logs = np.zeros(len(amounts)), np.log([amounts, yields]).T
+    if (np.abs(np.diff(logs[:, 0])) < np.log(_OUT_OF_LINE)).all():
+        return powers
+    for row in range(1, len(logs)):
+        near = logs[max(row - _NEIGHBOURS, 0) : row]
+        low, high, own = near.min(axis=0), near.max(axis=0), logs[row]
+        power = int(own[0] > high[0] + np.log(_OUT_OF_LINE)) - int(own[0] < low[0] - np.log(_OUT_OF_LINE))
+        # One dividend shows no range yet, and an interim may be a third of the final.
+        room, mended = np.log(_IN_LINE if row > 1 else 3.0), own - power * _HUNDRED
+        if power and (low - room < mended).all() and (mended < high + room).all():
+            powers[row], logs[row] = power, mended
+    return powers
+
+
+def _is_plausible(annual_yield: float) -> bool:
+    return _LEAST_YIELD < annual_yield < _MOST_YIELD
+
+
+def _out_of_line(paid: pd.Series, yields: np.ndarray, level: pd.Series, rows: np.ndarray) -> np.ndarray:
+    """The factor that brings each dividend into line with its neighbours. `yields` are at a year's rate."""
+    days = (paid.index - paid.index[0]).days.to_numpy()
+    # A firm that pays again after a pause starts afresh.
+    starts = np.flatnonzero(np.diff(days) > _PAUSE_DAYS) + 1
+    powers = np.concatenate(list(map(_powers, np.split(paid.to_numpy(), starts), np.split(yields, starts))))
+    if not powers.any():
+        return np.ones(len(paid))
+    groups = [(power, yields[powers == power]) for power in np.unique(powers)]
+    base, _ = max(groups, key=lambda group: (len(group[1]) > 1 and _is_plausible(np.median(group[1])), len(group[1])))
+    powers -= base
+    # A special dividend or a spin-off is real if the price falls by it.
+    values = level.to_numpy()
+    # The next row counts too, because a price may be its period's average.
+    after = np.minimum(values[rows], values[np.minimum(rows + 1, len(values) - 1)])
+    due, fall = np.log1p(paid.to_numpy() / values[rows]), np.log(values[np.maximum(rows - 1, 0)] / after)
+    real = (powers > 0) & (due > 2 * usual_move(level)) & (fall > due / 2)
+    # A token payment between two regular ones is real too.
+    real[1:-1] |= (powers[1:-1] < 0) & (days[2:] - days[:-2] < 1.3 * np.median(np.diff(days)))
+    return 100.0 ** -np.where(real, 0.0, powers)
+
+
+def _overall(yields: np.ndarray, price: pd.Series, may_be_pence: bool) -> float:
+    """The factor that makes the usual yield one that a firm could pay, or 1."""
+    usual = float(np.median(yields))
+    if usual > _MOST_YIELD and _is_plausible(usual / 100):
+        return 0.01
+    always_tiny = usual < _LEAST_YIELD and np.quantile(yields, 0.9) < 2 * _LEAST_YIELD
+    return (
+        100.0 if always_tiny and may_be_pence and price.median() > _LEAST_PENCE and _is_plausible(usual * 100) else 1.0
+    )
+
+
+def in_one_unit(
+    paid: pd.Series,
+    level: pd.Series,
+    implied: pd.Series | None,
+    choices: Choices,
+    log: Decisions,
+    *,
+    is_price: bool,
+    may_be_pence: bool,
+) -> pd.Series:
+    """Warn of dividends that are 100 times too large or too small for each other or for the price.
+
+    They are mended if the user asks, or if the dividends `implied` by an adjusted close show the same slip.
+    """
+    level = level[level > 0]
+    if len(level) < 2 or choices.dividend_scale == 1:
+        return paid
+    positions = np.flatnonzero((paid > 0) & (paid.index >= level.index[0]) & (paid.index <= level.index[-1]))
+    if len(positions) < 2:
+        return paid
+    own = paid.iloc[positions]
+    rows = level.index.searchsorted(own.index)
+    gaps = np.maximum(np.diff(own.index) / np.timedelta64(1, "D"), 1.0)
+    # Interim and final dividends are unevenly spaced, and a pause of years is no spacing at all.
+    each_year = DAYS_PER_YEAR / np.minimum(gaps, DAYS_PER_YEAR).mean()
+    yields = each_year * own.to_numpy() / level.to_numpy()[rows]
+    single = _out_of_line(own, yields, level, rows)
+    judged = is_price and choices.dividend_scale is None and each_year < 13
+    overall = _overall(yields * single, level, may_be_pence) if judged else 1.0
+    factors = single * overall
+    if (odd := factors != 1).sum() == 0:
+        return paid
+
+    if overall == 1:
+        found = (
+            f"The dividend on {name_labels(own.index[odd])} is about 100 times larger or smaller than its neighbours, "
+            "as if it were in another unit, such as pence for pounds."
+        )
+        advice = "If so, pass repair=True. If it is a special dividend or a spin-off, pass dividend_scale=1."
+    else:
+        found = (
+            f"The dividends from {name_label(own.index[0])} to {name_label(own.index[-1])} are "
+            f"{np.median(yields):.2%} of the price a year, as if the two were not in one unit, such as "
+            "pence and pounds."
+        )
+        advice = f"If so, pass dividend_scale={overall:g} or repair=True. If the yield is right, pass dividend_scale=1."
+    shown = implied is not None and np.allclose(implied.to_numpy()[rows][odd], (own * factors)[odd], rtol=0.25, atol=0)
+    if not (shown or choices.repair):
+        log.doubt(f"{found} {advice}")
+        return paid
+    done = f"Multiplied by {name_labels([f'{factor:g}' for factor in np.unique(factors[odd])])}"
+    if choices.repair:
+        log.note(f"{found} {done}, as repair= asks.")
+    else:
+        log.doubt(f"{found} {done}, the amounts agree with the adjusted close, and those are used.")
+    paid = paid.copy()
+    paid.iloc[positions] *= factors
+    return paid
