@@ -98,15 +98,28 @@ def draw_transitions(transition: np.ndarray, visits: np.ndarray, count: int, rng
     return moves / moves.sum(axis=2, keepdims=True)
 
 
+def draw_regimes(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One regime from each row of `probabilities`."""
+    return (rng.random((len(probabilities), 1)) >= np.cumsum(probabilities, axis=1)[:, :-1]).sum(axis=1)
+
+
 def draw_paths(
     transition: np.ndarray, first: np.ndarray, steps: int, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Shape (steps, count): paths of regimes. `transition` and `first` may have a leading axis of `count`."""
     n = first.shape[-1]
-    thresholds = np.broadcast_to(np.cumsum(transition, axis=-1), (count, n, n))[..., :-1]
-    current, each = np.cumsum(first, axis=-1)[..., :-1], np.arange(count)
+    moves, chances = np.broadcast_to(transition, (count, n, n)), np.broadcast_to(first, (count, n))
     paths = np.empty((steps, count), dtype=np.int64)
     for t in range(steps):
-        paths[t] = (rng.random((count, 1)) >= current).sum(axis=1)
-        current = thresholds[each, paths[t]]
+        paths[t] = draw_regimes(chances, rng)
+        chances = moves[np.arange(count), paths[t]]
     return paths
+
+
+def draw_path(transitions: np.ndarray, first: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+    """One path of regimes. `transitions` is one matrix, or one for the move into each step."""
+    thresholds = np.broadcast_to(np.cumsum(transitions, axis=-1), (steps, len(first), len(first)))[..., :-1]
+    path = np.empty(steps, dtype=np.int64)
+    for t, uniform in enumerate(rng.random(steps)):
+        path[t] = np.sum(uniform >= (thresholds[t, path[t - 1]] if t else np.cumsum(first)[:-1]))
+    return path

@@ -86,13 +86,13 @@ def out_of_order(ordered: bool) -> list[Finding]:
     return [Finding("regimes_out_of_order", message)]
 
 
-def lone_maximum(starts_at_best: int, starts: int) -> list[Finding]:
-    """Find a search whose best value only one start reached."""
+def lone_maximum(starts_at_best: int, starts: int, more: int | None = None) -> list[Finding]:
+    """Find a search whose best value only one start reached. `more` is the number of starts to advise."""
     if starts_at_best != 1:
         return []
     message = (
         f"The best value was reached by one start alone, of {starts}, so a better one may exist. Fit "
-        f"again with search_reps={max(10 * starts, 1000)}."
+        f"again with search_reps={more or max(10 * starts, 1000)}."
     )
     return [Finding("lone_maximum", message)]
 

@@ -1,22 +1,24 @@
 """A `MarkovRegression` on one of the paper's equations: the base of both regime models."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import patsy
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from ..core import hypotheses
 from ..core.equations import Equation
 from ..core.findings import NotApplicableError
+from ..core.history import History
 from ..core.input.checks import by_name, check_choice
-from ..core.model import RateModel
+from ..core.model import RateModel, with_history
 from ..core.results import deliver
-from ..core.types import ArrayLike, Hypothesis, Seed, Table
-from ..markov import chain
+from ..core.types import ArrayLike, Covariates, Frame, Hypothesis, Missing, Scope, Seed, Table
+from ..markov import chain, logit
 from ..markov import point as pt
 from ..markov.chain import Probabilities
-from . import inherited, restrictions
+from . import inherited, restrictions, tvtp
 from .covariance import COV_TYPES, CovType
 from .inherited import Row
 from .likelihood import Evaluation
@@ -40,19 +42,82 @@ class RegimeModel(RateModel, MarkovRegression):
         What switches, and where each parameter stands.
     payout_weight : float or None
         What a unit of dividend takes off the level, or None if each regime's is estimated.
+    tvtp_history : History or None
+        `exog_tvtp`, as it was read.
+    tvtp_names : list of str
+        The names of its columns, which the parameters call ``tvtp0``, ``tvtp1`` and so on.
     """
 
-    _kept: ClassVar[tuple[str, ...]] = ("_options", "payout_weight", "layout", "k_regimes")
+    _kept: ClassVar[tuple[str, ...]] = ("_options", "payout_weight", "layout", "k_regimes", "tvtp_names")
     _renamed_since_1: ClassVar[dict[str, str]] = {"_payout_weight": "payout_weight", "_layout": "layout"}
     _results_class: ClassVar[type[RegimeResults]]
 
     def __init__(self, equation: Equation, options: dict[str, Any]) -> None:
         self.history, self.equation, self._options = equation.history, equation, options
-        self.regression = SwitchingRegression(
-            equation, specification(equation, options), np.empty((self.history.nobs, 0))
-        )
+        self.tvtp_history: History | None = options["exog_tvtp"]
+        self.tvtp_names = [] if self.tvtp_history is None else list(self.tvtp_history.design.names)
+        covariates = tvtp.values_on(self.history, self.tvtp_history)
+        spec = specification(equation, options, covariates.shape[1])
+        self.regression = SwitchingRegression(equation, spec, covariates[:, : spec.k_tvtp])
         self.layout, self.payout_weight = self.regression.layout, equation.payout_weight
         inherited.initialise(self, self.regression)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Frame,
+        dividend: str | ArrayLike | None = None,
+        *,
+        date: str | None = None,
+        subset: ArrayLike | slice | None = None,
+        eval_env: Scope = 0,
+        missing: Missing = "raise",
+        periods_per_year: float | None = None,
+        exog_tvtp: str | ArrayLike | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the model from a patsy formula.
+
+        Parameters
+        ----------
+        formula, data, dividend, date, subset, eval_env, missing, periods_per_year, **options
+            As in `DDM.from_formula`.
+        exog_tvtp : str or array_like, optional
+            The covariates of the transition probabilities: the right side of a formula, as in ``"spread.shift(1)"``, or
+            their values in each row of `data`.
+
+        Returns
+        -------
+        model
+            An instance of this class.
+        """
+        scope = patsy.EvalEnvironment.capture(eval_env, reference=1)
+        rows: dict[str, Any] = {"date": date, "subset": subset, "missing": missing}
+        if exog_tvtp is not None:
+            options["exog_tvtp"] = tvtp.from_frame(formula, data, exog_tvtp, scope, **rows)
+        return super().from_formula(
+            formula, data, dividend, eval_env=scope, periods_per_year=periods_per_year, **rows, **options
+        )
+
+    def _outline(self) -> dict[str, Any]:
+        outline = super()._outline()
+        outline["kept"]["_options"] = self._options | {"exog_tvtp": None}
+        return outline
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        state = super()._from_format_1(state)
+        return state | {"kept": state["kept"] | {"tvtp_names": []}} if "kept" in state else state
+
+    def future_tvtp(
+        self, steps: int = 1, exog_tvtp: Covariates | None = None, exog: Covariates | None = None
+    ) -> np.ndarray | None:
+        """The covariates of the transitions in the periods ahead, shape (steps, Q), or None if they are not known.
+
+        They come from `exog_tvtp`, or from `exog` if that has their columns.
+        """
+        return tvtp.ahead(self.tvtp_history, steps, exog_tvtp, exog)
 
     @property
     def k_params(self) -> int:
@@ -87,18 +152,25 @@ class RegimeModel(RateModel, MarkovRegression):
         """Invert `transform_params`. Probabilities of 0 and 1 get large finite logits."""
         return self.layout.unconstrain(self._vector(constrained))
 
-    def regime_transition_matrix(self, params: ArrayLike, exog_tvtp: None = None) -> np.ndarray:
-        """The transition matrix as statsmodels holds it: shape (N, N, 1), with columns the regime moved from."""
-        if exog_tvtp is not None:
-            raise NotApplicableError("The paper's transition probabilities are constant: there is no exog_tvtp.")
-        return pt.transition(self._point(params)).T[..., None]
+    def regime_transition_matrix(self, params: ArrayLike, exog_tvtp: Covariates | None = None) -> np.ndarray:
+        """The transition matrix as statsmodels holds it, with columns the regime moved from.
+
+        The shape is (N, N, 1). If it follows covariates, the last axis runs over the sample or over `exog_tvtp`.
+        """
+        if not self.layout.spec.k_tvtp:
+            if exog_tvtp is not None:
+                raise NotApplicableError(tvtp.CONSTANT)
+            return pt.transition(self._point(params)).T[..., None]
+        covariates: Any = self.tvtp_history
+        rows = self.exog_tvtp if exog_tvtp is None else covariates.design.build(exog_tvtp, covariates.past)[0]
+        return logit.transitions(self._vector(params)[self.layout.logit_positions], rows).T
 
     def initial_probabilities(self, params: ArrayLike, regime_transition: np.ndarray | None = None) -> np.ndarray:
         """The paper's ρ: the probabilities of the first period's regime.
 
         In statsmodels this is the distribution two periods earlier. `regime_transition` is not needed.
         """
-        return pt.initial(self._point(params))
+        return pt.initial(self._evaluate(params).point)
 
     def initialize_known(self, probabilities: ArrayLike, tol: float = 1e-8) -> None:
         """Refused: pass ``initial=probabilities`` to the model, since the choice changes its parameters."""
@@ -306,8 +378,7 @@ class RegimeModel(RateModel, MarkovRegression):
         chain.check_regimes(max_regimes, "max_regimes")
         if self.layout.spec.initial == pt.GIVEN:
             raise ValueError("A given initial= suits one number of regimes only. Use 'estimated' or 'ergodic'.")
-        options = [self._options | {"k_regimes": count} for count in range(1, max_regimes + 1)]
-        models = [type(self)(self.history, **each) for each in options]  # type: ignore[arg-type]
+        models = [with_history(self, self.history, k_regimes=count) for count in range(1, max_regimes + 1)]
         return [model._results(model.regression.search(search_reps), "approx") for model in models]
 
 

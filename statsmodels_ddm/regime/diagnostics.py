@@ -52,8 +52,9 @@ def cautions(estimate: Estimate) -> list[Finding]:
     return [
         *growing_errors(estimate),
         *about_chain.thin_regimes(smoothed, history.index, spec.switching.sum()),
-        *about_chain.reducible_chain(pt.transition(evaluation.point)),
+        *about_chain.reducible_chain(estimate.transition),
         *_floor(estimate),
+        *_separated(estimate),
         *about_chain.lone_maximum(record.get("starts_at_best", 0), record.get("starts", 0)),
         *about_chain.uncertain_regimes(smoothed, bic_prefers_one),
     ]
@@ -90,8 +91,20 @@ def growing_errors(estimate: Estimate) -> list[Finding]:
     return [Finding("errors_grow_with_price", message)]
 
 
+def _separated(estimate: Estimate) -> list[Finding]:
+    moving = estimate.boundary[estimate.regression.layout.logit_positions].any(axis=(1, 2))
+    if not moving.any():
+        return []
+    message = (
+        f"Some moves out of regime {name_labels(np.flatnonzero(moving).tolist())} never happen, or exog_tvtp foretells "
+        "them without error. Their logits have no finite estimate, so their size means nothing, and intervals leave "
+        "out their error. Use fewer covariates or regimes, or fit_bayes()."
+    )
+    return [Finding("transitions_separated", message)]
+
+
 def _floor(estimate: Estimate) -> list[Finding]:
-    at_floor = np.flatnonzero(estimate.information.boundary[pt.variances(estimate.regression.layout.positions)])
+    at_floor = np.flatnonzero(estimate.boundary[pt.variances(estimate.regression.layout.positions)])
     if not len(at_floor):
         return []
     message = (

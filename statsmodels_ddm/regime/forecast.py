@@ -1,161 +1,164 @@
-"""The periods after the sample: forecasts, and histories drawn from a fit."""
+"""The periods after the sample, from any sets of parameters: one estimate, or the draws of a posterior."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.findings import NotApplicableError
-from ..core.forecast import Future, draw_normal, future_of, future_values, history_frame, roll_forward, value_forecast
-from ..core.input.dates import future_labels
-from ..core.types import Covariates, Numbers
-from ..markov import chain, rates
-from ..markov import point as pt
+from ..core import paths
+from ..core.equations import Equation
+from ..core.forecast import Future, with_value
+from ..core.history import History
+from ..markov import chain, logit
 from ..markov.forecast import RegimeForecast
-from .covariance import CovType
-from .regression import Estimate
+
+_NO_TVTP = (
+    "No exog_tvtp was given, so the regimes move as they do on average over the sample. Pass exog_tvtp= to set them."
+)
+_NO_VALUE = "Not every regime has a positive ratio, so no value is forecast."
 
 
-def _first_probabilities(estimate: Estimate, transition: np.ndarray) -> np.ndarray:
-    """The regimes of the first period ahead. The last level may stand after periods that were dropped."""
-    history = estimate.regression.equation.history
-    if estimate.unseen.any():
-        raise NotApplicableError("The sample never shows what follows one of the regimes. Fit fewer regimes.")
-    ahead = max(history.steps[history.last_row] - history.periods[-1], 0) + 1
-    return estimate.evaluation.filtered[-1] @ np.linalg.matrix_power(transition, ahead)
+class ParameterSets(NamedTuple):
+    """S sets of parameters, and what each makes of the end of the sample.
+
+    Attributes
+    ----------
+    coefficients, variances : ndarray
+        Shapes (S, N, K) and (S, N).
+    last : ndarray
+        Shape (S, N): the regimes' filtered probabilities in the last usable period.
+    transition : ndarray
+        Shape (S, N, N). For a chain that follows covariates it is the long-run one, and serves where they are unknown.
+    logits : ndarray or None
+        Shape (S, N, N - 1, Q), for such a chain.
+    """
+
+    coefficients: np.ndarray
+    variances: np.ndarray
+    last: np.ndarray
+    transition: np.ndarray
+    logits: np.ndarray | None = None
+
+    def moves(self, tvtp: np.ndarray | None, step: int) -> np.ndarray:
+        """The probabilities of the move into a step ahead, shape (S, N, N)."""
+        if tvtp is None or self.logits is None:
+            return self.transition
+        return logit.transitions(self.logits, tvtp[step : step + 1])[:, 0]
+
+    def opening(self, history: History) -> np.ndarray:
+        """The regimes' probabilities at the last level, which may stand after periods that were dropped."""
+        dropped = max(history.steps[history.last_row] - history.periods[-1], 0)
+        return _moved(self.last, np.linalg.matrix_power(self.transition, dropped))
+
+    def rates(self, covariates: np.ndarray) -> np.ndarray:
+        """Each regime's rate at one row of covariates, shape (S, N)."""
+        return self.coefficients[..., : len(covariates)] @ covariates
+
+    def payout_weights(self, equation: Equation) -> np.ndarray:
+        """What a unit of dividend takes off the level in each regime, shape (S, N)."""
+        weight = equation.payout_weight
+        return self.coefficients[..., -1] if weight is None else np.full(self.variances.shape, weight)
 
 
-def _payout_weights(estimate: Estimate, coefficients: np.ndarray) -> np.ndarray:
-    weight = estimate.regression.equation.payout_weight
-    return coefficients[..., -1] if weight is None else np.full(coefficients.shape[:-1], weight)
+def _moved(by_regime: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    return np.einsum("si,sij->sj", by_regime, transitions)
 
 
-def _draw_points(estimate: Estimate, cov_type: CovType, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Plausible parameters: Dirichlet transitions, inverse chi-squared variances, normal coefficients."""
-    layout, evaluation = estimate.regression.layout, estimate.evaluation
-    where, cov = layout.coefficient_slice, estimate.covariance("approx" if cov_type == "none" else cov_type)
-    if np.isnan(cov[where, where]).any():
-        raise NotApplicableError("Some coefficients have no standard error, so a forecast has no interval.")
-    points = np.repeat(evaluation.point[None], count, axis=0)
-    k = pt.coefficients(points).shape[-1]
+def _expectations(equation: Equation, future: Future, tvtp: np.ndarray | None, sets: ParameterSets) -> np.ndarray:
+    """Shape (4, steps, N), averaged over `sets`: by regime, its probability, and its part of the rate, level and value.
 
-    visits = evaluation.smoothed[:-1].sum(axis=0)
-    pt.transition(points)[:] = chain.draw_transitions(pt.transition(evaluation.point), visits, count, rng)
-
-    periods = evaluation.smoothed[evaluation.series.observed].sum(axis=0)
-    if layout.spec.switching_variance:
-        df = periods - k
-    else:
-        periods, df = (
-            periods.sum(keepdims=True),
-            np.array([evaluation.series.observed.sum() - (where.stop - where.start)]),
-        )
-    stretch = np.maximum(periods, 3) / rng.chisquare(np.maximum(df, 3), (count, len(df)))
-    pt.variances(points)[:] *= stretch
-
-    shifts = draw_normal(cov[where, where], count, rng) * np.sqrt(stretch if len(df) == 1 else 1)
-    pt.coefficients(points)[:] += shifts[:, layout.spec.coefficient_map()]
-    return points
+    Level and regime are correlated, so the mean is carried as E[level; regime = j].
+    """
+    chances, weights = sets.opening(equation.history), sets.payout_weights(equation)
+    ratios = np.divide(1, weights, out=np.full(weights.shape, np.nan), where=weights > 0)
+    level, table = chances * future.start, np.empty((4, len(future.labels), chances.shape[1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for step, (covariates, dividend) in enumerate(zip(future.covariates, future.dividend, strict=True)):
+            moves, rates = sets.moves(tvtp, step), sets.rates(covariates)
+            chances = _moved(chances, moves)
+            level = _moved(level, moves) * (1 + rates) - chances * weights * dividend
+            table[:, step] = np.mean([chances, chances * rates, level, level * ratios], axis=1)
+    return table
 
 
-def forecast(
-    estimate: Estimate, cov_type: CovType, future: Future, draws: int, rng: np.random.Generator
+def _simulated(
+    equation: Equation,
+    future: Future,
+    tvtp: np.ndarray | None,
+    sets: ParameterSets,
+    shocks: Callable[[tuple[int, int]], np.ndarray],
+    valued: bool,
+    rng: np.random.Generator,
+) -> tuple[paths.Paths, paths.Paths | None]:
+    """One path from each set of parameters."""
+    each, weights, sigmas = np.arange(len(sets.last)), sets.payout_weights(equation), np.sqrt(sets.variances)
+    chances = _moved(sets.opening(equation.history), sets.moves(tvtp, 0))
+
+    def draw(block: slice) -> paths.Block:
+        nonlocal chances
+        shape = block.stop - block.start, len(each)
+        regimes, rates = np.empty(shape, dtype=np.int64), np.empty(shape)
+        for row, step in enumerate(range(block.start, block.stop)):
+            regimes[row] = now = chain.draw_regimes(chances, rng)
+            rates[row] = sets.rates(future.covariates[step])[each, now]
+            if step + 1 < len(future.labels):
+                chances = sets.moves(tvtp, step + 1)[each, now]
+        own = weights[each, regimes]
+        errors = sigmas[each, regimes] * shocks(shape)
+        return paths.Block(rates, own * future.dividend[block, None], errors, own if valued else None)
+
+    return paths.simulate(future.start, len(future.labels), len(each), draw, equation.proportional)
+
+
+def forecast_from(
+    equation: Equation,
+    future: Future,
+    tvtp: np.ndarray | None,
+    centre: ParameterSets,
+    drawn: ParameterSets,
+    rng: np.random.Generator,
+    *,
+    rate_errors: np.ndarray | None = None,
+    rate_limits: Callable[[float], np.ndarray] | None = None,
+    shocks: Callable[[tuple[int, int]], np.ndarray] | None = None,
 ) -> RegimeForecast:
-    """The exact mean at the estimates, and intervals from paths of drawn parameters, regimes and errors."""
-    equation, point = estimate.regression.equation, estimate.evaluation.point
-    transition, (steps, count) = pt.transition(point), future.covariates.shape
-    gradients = estimate.regression.layout.rate_gradients(future.covariates)
-    by_regime, errors = gradients @ estimate.params, rates.standard_errors(gradients, estimate.covariance(cov_type))
-    weights = _payout_weights(estimate, pt.coefficients(point))
+    """Forecast the regimes, the rate and the level.
 
-    # Level and regime are correlated, so the mean is carried as E[level; regime = j].
-    probabilities, means = np.empty(by_regime.shape), np.empty(by_regime.shape)
-    chances = _first_probabilities(estimate, transition)
-    opening = chances * future.start
-    for step in range(steps):
-        probabilities[step] = chances
-        means[step] = opening * (1 + by_regime[step]) - chances * weights * future.dividend[step]
-        chances, opening = chances @ transition, means[step] @ transition
-
-    points = _draw_points(estimate, cov_type, draws, rng)
-    moves = pt.transition(points)
-    regimes = chain.draw_paths(moves, _first_probabilities(estimate, moves), steps, draws, rng)
-    taken = np.arange(draws), regimes
-    coefficients = pt.coefficients(points)
-    drawn_rates = np.array(
-        [coefficients[taken[0], now, :count] @ row for now, row in zip(regimes, future.covariates, strict=True)]
-    )
-    drawn_weights = _payout_weights(estimate, coefficients)[taken]
-    noise = np.sqrt(pt.variances(points)[taken]) * rng.standard_normal((steps, draws))
-    payouts = drawn_weights * future.dividend[:, None]
-    paths = roll_forward(future.start, drawn_rates, payouts, noise, equation.proportional)
-
-    sample = equation.history.sample
-    level = RegimeForecast(
-        means.sum(axis=1),
-        paths,
+    Parameters
+    ----------
+    equation, future
+    tvtp : ndarray or None
+        The covariates of the moves ahead, shape (steps, Q), if they are known.
+    centre, drawn : ParameterSets
+        Means are exact, and averaged over `centre`. Intervals come from one path for each of `drawn`.
+    rng
+    rate_errors, rate_limits
+        For the rate's interval, give one: each regime's standard error by step, or a function from alpha to the table.
+    shocks : callable, optional
+        Draws standard errors of a shape (steps, S). By default they are normal.
+    """
+    probabilities, rates, levels, values = _expectations(equation, future, tvtp, centre)
+    valued = equation.private and bool((centre.payout_weights(equation) > 0).all())
+    level_paths, value_paths = _simulated(equation, future, tvtp, drawn, shocks or rng.standard_normal, valued, rng)
+    sample, notes = equation.history.sample, list(future.notes)
+    if tvtp is None and centre.logits is not None:
+        notes.append(_NO_TVTP)
+    if equation.private and not valued:
+        notes.append(_NO_VALUE)
+    by_regime = np.divide(rates, probabilities, out=np.zeros(rates.shape), where=probabilities > 0)
+    forecast = RegimeForecast(
+        levels.sum(axis=1),
+        level_paths,
         future.labels,
         sample.name,
         sample.is_pandas,
-        future.notes,
+        notes,
         regime_probabilities=pd.DataFrame(probabilities, future.labels),
-        _rates=(by_regime, errors),
+        _rates=(by_regime, np.zeros(rates.shape) if rate_errors is None else rate_errors),
         _periods_per_year=sample.periods_per_year,
+        _rate_limits=rate_limits,
     )
-    if not equation.private:
-        return level
-    if weights.min() <= 0:
-        return replace(level, notes=[*level.notes, "Not every regime has a positive ratio, so no value is forecast."])
-    return replace(level, value=value_forecast(level, means.sum(axis=1) / (means / weights).sum(axis=1), drawn_weights))
-
-
-def draw_history(
-    name: str,
-    start: float,
-    index: pd.Index,
-    transition: np.ndarray,
-    first: np.ndarray,
-    rates_by_regime: np.ndarray,
-    weights: np.ndarray,
-    sigma: np.ndarray,
-    payout: np.ndarray,
-    proportional: bool,
-    rng: np.random.Generator,
-) -> pd.DataFrame:
-    """One history with its regimes. Rates have shape (T, N), `payout` (T,), `weights` and `sigma` (N,)."""
-    steps = len(payout)
-    regimes = chain.draw_paths(transition, first, steps, 1, rng)[:, 0]
-    growth = rates_by_regime[np.arange(steps), regimes] - weights[regimes] * payout
-    with np.errstate(over="ignore", invalid="ignore"):
-        level = roll_forward(start, growth, np.zeros(1), sigma[regimes] * rng.standard_normal(steps), proportional)
-    frame = history_frame(name, np.append(start, level), payout, index)
-    return frame.assign(regime=pd.array([None, *regimes], dtype="Int64"))
-
-
-def continue_history(
-    estimate: Estimate, steps: int | None, exog: Covariates | None, payout: Numbers | None, rng: np.random.Generator
-) -> pd.DataFrame:
-    """One history from the end of the sample on, at the estimates."""
-    equation, point = estimate.regression.equation, estimate.evaluation.point
-    history, transition = equation.history, pt.transition(point)
-    if steps is None and exog is None:
-        labels = future_labels(history.dates[: history.last_row + 1], history.nobs)
-        covariates = history.covariates
-    else:
-        future = future_of(history, history.nobs if steps is None else steps, 0.0, exog)
-        labels, covariates = future.labels, future.covariates
-    if payout is None:
-        payout = np.resize(history.paid / history.previous, len(labels))
-    return draw_history(
-        history.name,
-        history.last_level,
-        history.dates[[history.last_row]].append(labels),
-        transition,
-        _first_probabilities(estimate, transition),
-        estimate.regression.layout.rate_gradients(covariates) @ estimate.params,
-        _payout_weights(estimate, pt.coefficients(point)),
-        np.sqrt(pt.variances(point)),
-        future_values(payout, "payout", labels),
-        equation.proportional,
-        rng,
-    )
+    if value_paths is None:
+        return forecast
+    return with_value(forecast, levels.sum(axis=1) / values.sum(axis=1), value_paths)

@@ -22,6 +22,8 @@ def initialise(model: MarkovRegression, regression: SwitchingRegression) -> None
     equation, spec = regression.equation, regression.layout.spec
     history, n = equation.history, spec.k_regimes
     switches = {"switching_exog": spec.switching.tolist(), "switching_variance": spec.switching_variance}
+    if spec.k_tvtp:
+        switches["exog_tvtp"] = regression.series.tvtp[regression.series.observed]
     MarkovRegression.__init__(model, equation.endog, max(n, 2), trend="n", exog=equation.x, **switches)
     if n == 1:
         model.k_regimes, switching = 1, model.parameters.switching
@@ -37,7 +39,7 @@ def initialise(model: MarkovRegression, regression: SwitchingRegression) -> None
 def raw_results(model: MarkovRegression, estimate: Estimate) -> KimSmootherResults:
     """Arrays with time last. Joint ones are indexed by this period's regime, then the last period's."""
     evaluation, regression = estimate.evaluation, estimate.regression
-    observed, point = evaluation.series.observed, evaluation.point
+    observed, point, transitions = evaluation.series.observed, evaluation.point, evaluation.transitions
     shift = np.log(regression.equation.endog_scale)
 
     def joint(first: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -46,7 +48,7 @@ def raw_results(model: MarkovRegression, estimate: Estimate) -> KimSmootherResul
 
     densities = evaluation.log_density[observed].T - shift
     arrays = Bunch(
-        regime_transition=pt.transition(point).T[..., None],
+        regime_transition=(transitions[observed] if transitions.ndim == 3 else transitions[None]).T,
         initial_probabilities=pt.initial(point),
         conditional_loglikelihoods=np.repeat(densities[:, None], len(point), axis=1),
         joint_loglikelihoods=evaluation.llf_obs[observed] - shift,

@@ -1,50 +1,48 @@
 """From a user's switches to a `RegimeSpec`."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ..core.equations import Equation
-from ..markov import chain
+from ..core.least_squares import spans_constant
+from ..markov import chain, switches
 from ..markov import point as pt
 from .problem import RegimeSpec
 
-#: Which covariates switch: all or none, some by name, or a flag for each.
-Switches: TypeAlias = bool | str | Sequence[str] | Sequence[bool]
+# A covariate whose mean is less than this share of its deviation has been centred.
+_CENTRED = 1e-8
 
 
-def specification(equation: Equation, options: dict[str, Any]) -> RegimeSpec:
+def specification(equation: Equation, options: dict[str, Any], k_tvtp: int) -> RegimeSpec:
     """Check the options that both models take. Any that are sequences become lists, so that they store."""
-    n, initial, varies = options["k_regimes"], options["initial"], options["switching_variance"]
+    n, history, trend = options["k_regimes"], equation.history, options["switching_trend"]
     chain.check_regimes(n)
-    if not isinstance(varies, bool | np.bool_):
-        raise ValueError(f"switching_variance must be True or False, not {varies!r}.")
-    kind, given = chain.first_period(initial, n)
+    varies = switches.check_flag("switching_variance", options["switching_variance"])
+    kind, given = chain.first_period(options["initial"], n)
     if kind == pt.GIVEN:
         options["initial"] = given.tolist()
-    if np.ndim(options["switching_exog"]):
-        options["switching_exog"] = np.asarray(options["switching_exog"], dtype=object).tolist()
+    options["switching_exog"] = switches.as_stored(options["switching_exog"])
 
-    history = equation.history
+    covariates = history.covariates
+    in_rate = switches.switching_covariates(covariates, history.design.names, trend, options["switching_exog"])
+    if not trend and in_rate.any() and spans_constant(covariates[:, in_rate]):
+        raise ValueError(
+            "switching_trend is False, but the covariates that switch add up to an intercept. Give the rate an "
+            "intercept of its own, or pass switching_exog=False."
+        )
     switching, ranking = np.ones(len(equation.names), dtype=bool), np.zeros(len(equation.names))
-    others = np.flatnonzero(np.ptp(history.covariates, axis=0) > 0)
-    switching[others] = _switches(options["switching_exog"], [equation.names[i] for i in others])
+    switching[: len(in_rate)], ranking[: len(in_rate)] = in_rate, history.sample.mean_covariates
     if n > 1 and not (switching.any() or varies):
+        if not trend:
+            raise ValueError("With switching_trend=False nothing switches. Add switching_variance=True.")
         raise ValueError("Nothing switches: the rate has no intercept. Add one, or let a covariate switch.")
-    ranking[: history.covariates.shape[1]] = history.sample.mean_covariates
-    return RegimeSpec(int(n), switching, bool(varies), kind, given, ranking)
-
-
-def _switches(choice: object, names: list[str]) -> list[bool]:
-    if isinstance(choice, bool | np.bool_):
-        return [bool(choice)] * len(names)
-    chosen = choice if isinstance(choice, list) else [choice]
-    if len(chosen) == len(names) and all(not isinstance(item, str) and item in (0, 1) for item in chosen):
-        return [bool(item) for item in chosen]
-    if all(item in names for item in chosen):
-        return [name in chosen for name in names]
-    raise ValueError(
-        f"switching_exog must be True, False, some of the names {names}, or a boolean for each of them, not "
-        f"{choice!r}. The intercept always switches."
-    )
+    if (
+        not trend
+        and switching.any()
+        and np.all(np.abs(ranking[switching]) <= _CENTRED * equation.x[:, switching].std(axis=0))
+    ):
+        # The regimes have one rate at the mean covariates, so the first coefficient that switches numbers them.
+        ranking = np.eye(len(ranking))[switching.argmax()]
+    by_variance = varies and not (trend and in_rate.any())
+    return RegimeSpec(int(n), switching, varies, kind, given, ranking, by_variance, k_tvtp if n > 1 else 0)

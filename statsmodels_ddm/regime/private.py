@@ -1,131 +1,52 @@
 """The private company whose rate and ratio switch between regimes: ad08, eq47, eq48 and ad06."""
 
 import numpy as np
-import pandas as pd
 
-from ..core.equations import NON_PAYER, private_equation
-from ..core.findings import Finding, NotApplicableError
+from ..core.equations import private_equation
 from ..core.input import intake
-from ..core.input.checks import check_probability
-from ..core.summary import number
-from ..core.tables import INTERVAL, interval, ratio_interval, with_notes
+from ..core.tables import interval
 from ..core.types import ArrayLike, Missing
-from ..core.valuation import book_to_value, valuation
 from ..markov import point as pt
 from ..markov.chain import Initial
+from ..markov.switches import Switches
+from . import tvtp
 from .base import RegimeModel
-from .options import Switches
+from .ratios import RegimeRatios
 from .results import RegimeResults
-from .summary import Facts
-
-_WAY_OUT = "Fix the ratio from peers with price_to_book=, or give it a prior with PrivateCompany.fit_bayes."
 
 
-class MarkovPrivateCompanyResults(RegimeResults):
-    """The results of `MarkovPrivateCompany.fit`: those of `MarkovDDM`, and a ratio and a value by regime."""
+class MarkovPrivateCompanyResults(RegimeRatios, RegimeResults):
+    """The results of `MarkovPrivateCompany.fit`: those of `MarkovDDM`, and a ratio and a value by regime.
+
+    Notes
+    -----
+    Regime j's price-to-book ratio is ``1 / δ(j)`` (eq48), and its value is that times book value.
+
+    References
+    ----------
+    Fieller (1954), Some problems in interval estimation, Journal of the Royal Statistical Society B 16.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.markov_private(120, price_to_book=2.5, rng=0)
+    >>> results = ddm.MarkovPrivateCompany(data["book"], data["dividend"]).fit()
+    >>> results.price_to_book()["estimate"].between(2, 3).all().item()
+    True
+    """
 
     _title = "Regime-Switching Private Company Results"
 
-    def _book_to_price(self, alpha: float) -> np.ndarray:
-        """Each regime's δ and its limits, shape (N, 3)."""
-        weight = self.model.payout_weight
-        if weight == 0:
-            raise NotApplicableError(NON_PAYER)
-        if weight is not None:
-            check_probability("alpha", alpha)
-            return np.full((self.k_regimes, 3), weight)
+    def _book_to_price_limits(self, alpha: float) -> np.ndarray:
         where = pt.coefficients(self.model.layout.positions)[:, -1]
         return interval(self.params[where], np.nan_to_num(self.bse[where], nan=np.inf), alpha)
 
-    def price_to_book(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each regime's price-to-book ratio 1/δ (eq48), with Fieller's interval.
+    def _mean_book_to_price(self) -> np.ndarray:
+        return self._probabilities("smoothed") @ pt.coefficients(self._point)[:, -1]
 
-        Parameters
-        ----------
-        alpha : float
-            One minus the interval's level.
-
-        Returns
-        -------
-        DataFrame
-            By regime: `estimate`, `lower` and `upper`. An unbounded limit is infinite, and a note says why.
-
-        Raises
-        ------
-        ValueError
-            If the company pays no dividends and the ratio is not fixed.
-        """
-        ratios, notes = zip(*(ratio_interval(*limits) for limits in self._book_to_price(alpha)), strict=True)
-        lines = [f"Regime {regime}: {note}" for regime, own in enumerate(notes) for note in own]
-        if (fixed := self.model.price_to_book) is not None:
-            ratios, lines = ([fixed] * 3,) * self.k_regimes, ["The ratio was fixed, so its uncertainty is not shown."]
-        return with_notes(pd.DataFrame(list(ratios), self._regimes, INTERVAL, dtype=float), lines)
-
-    def valuation(self, alpha: float = 0.05, book: float | None = None) -> pd.DataFrame:
-        """The value of the company in each regime: its ratio times book value.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the interval's level.
-        book : float, optional
-            By default the last book value.
-
-        Returns
-        -------
-        DataFrame
-            By regime: `estimate`, `lower` and `upper`. A regime whose ratio is not positive has NaN, and a note.
-
-        Raises
-        ------
-        ValueError
-            If no regime has a positive ratio.
-        """
-        return valuation(self.price_to_book(alpha), book_to_value(book, self.model), _WAY_OUT)
-
-    def _ratio_alarms(self) -> list[Finding]:
-        if self.model.payout_weight is not None:
-            return []
-        limits, found = self._book_to_price(0.05), []
-        negative, vague = limits[:, 0] <= 0, (limits[:, 1] <= 0) & (self.cov_type != "none")
-        for code, regimes, verdict in (
-            ("ratio_not_positive", negative, "is not positive: it gives no value, and its rate is suspect"),
-            ("ratio_not_identified", vague & ~negative, "cannot be told from zero: the ratio has no upper bound"),
-        ):
-            if regimes.any():
-                seen = " and ".join(f"regime {j} ({limits[j, 0]:.3g})" for j in np.flatnonzero(regimes))
-                found.append(Finding(code, f"book_to_price in {seen} {verdict}. {_WAY_OUT}"))
-        return found
-
-    def _identification_warnings(self) -> list[Finding]:
-        return super()._identification_warnings() + self._ratio_alarms()
-
-    def _find(self) -> list[Finding]:
-        found, weight = super()._find(), self.model.payout_weight
-        if weight is None and not self._ratio_alarms():
-            message = f"The ratios come from the books alone, and on real firms are seldom the market's. {_WAY_OUT}"
-            found.append(Finding("ratio_from_books", message))
-        if weight == 0:
-            found.append(Finding("no_dividends", NON_PAYER))
-        return found
-
-    def _option_facts(self) -> Facts:
-        ratio = self.model.price_to_book
-        return [] if ratio is None else [("Price-to-book", f"fixed at {ratio:g}")]
-
-    def _headline_rows(self, alpha: float) -> dict[str, list[str]]:
-        rows = super()._headline_rows(alpha)
-        if self.model.payout_weight is None:
-            for regime, limits in enumerate(self.price_to_book(alpha).to_numpy()):
-                rows[f"Price-to-book ratio, regime {regime}"] = [number(value, 3) for value in limits]
-        return rows
-
-    def _returns(self) -> pd.Series:
-        equation, returns = self.model.equation, self.model.equation.y
-        if equation.payout_weight is None:
-            weights = self._probabilities("smoothed") @ pt.coefficients(self._point)[:, -1]
-            returns = returns - weights * equation.x[:, -1]
-        return pd.Series(returns, self.model.history.index, name="Implied return a period")
+    @property
+    def _has_limits(self) -> bool:
+        return self.cov_type != "none"
 
 
 class MarkovPrivateCompany(RegimeModel):
@@ -147,8 +68,25 @@ class MarkovPrivateCompany(RegimeModel):
         N, the number of regimes. One gives the estimate of `PrivateCompany`.
     price_to_book : float, optional
         Fixes one ratio for all regimes. Otherwise a payer has one for each.
-    switching_exog, switching_variance, initial, missing, periods_per_year
+    switching_trend, switching_exog, switching_variance, exog_tvtp, initial, missing, periods_per_year
         As in `MarkovDDM`.
+
+    Notes
+    -----
+    EM's steps are eq47 and eq48 for a payer, and ad06 for a company that pays nothing. An estimated δ switches even if
+    the rate does not.
+
+    References
+    ----------
+    Hamilton (1990), Analysis of time series subject to changes in regime, Journal of Econometrics 45.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.markov_private(120, rates=(0.05, 0.01), rng=0)
+    >>> results = ddm.MarkovPrivateCompany(data["book"], data["dividend"], price_to_book=2.5).fit()
+    >>> results.regime_returns()["estimate"].round(2).tolist()
+    [0.05, 0.01]
     """
 
     _results_class = MarkovPrivateCompanyResults
@@ -161,8 +99,10 @@ class MarkovPrivateCompany(RegimeModel):
         *,
         k_regimes: int = 2,
         price_to_book: float | None = None,
+        switching_trend: bool = True,
         switching_exog: Switches = True,
         switching_variance: bool = False,
+        exog_tvtp: ArrayLike | None = None,
         initial: Initial = "estimated",
         missing: Missing = "raise",
         periods_per_year: float | None = None,
@@ -170,8 +110,13 @@ class MarkovPrivateCompany(RegimeModel):
         history = intake.from_arrays(
             book, dividend, exog, name="book", missing=missing, periods_per_year=periods_per_year
         )
-        options = {"k_regimes": k_regimes, "price_to_book": price_to_book, "initial": initial}
-        options |= {"switching_exog": switching_exog, "switching_variance": switching_variance}
+        history, covariates = tvtp.joined(history, exog_tvtp, missing)
+        options = {"k_regimes": k_regimes, "price_to_book": price_to_book, "initial": initial, "exog_tvtp": covariates}
+        options |= {
+            "switching_trend": switching_trend,
+            "switching_exog": switching_exog,
+            "switching_variance": switching_variance,
+        }
         super().__init__(private_equation(history, price_to_book), options)
 
     @property

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..core.equations import Equation
+from ..core.findings import NotApplicableError
 from ..core.forecast import generator
 from ..core.hypotheses import Restriction
 from ..core.input.checks import check_count
+from ..core.storage import Stored
 from ..core.types import Seed
 from ..markov import logit
 from ..markov import point as pt
@@ -98,6 +100,16 @@ class SwitchingRegression:
         return Estimate(self, self.layout.to_params(best.point), restriction, best.floor, record)
 
 
+@dataclass(frozen=True)
+class CarriedErrors(Stored):
+    """What is known of the errors of parameters that were estimated on another sample. See `Estimate`."""
+
+    cov_type: str
+    cov: np.ndarray
+    boundary: np.ndarray
+    unseen: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A switching regression at one set of parameters.
@@ -111,6 +123,8 @@ class Estimate:
         The least variance that it allowed.
     record : dict
         How it ended: the results' `mle_retvals`. Empty if the parameters were given.
+    carried : CarriedErrors or None
+        Stands in for this sample's curvature, if the parameters come from another.
     """
 
     regression: SwitchingRegression
@@ -118,6 +132,7 @@ class Estimate:
     restriction: Restriction | None = None
     floor: float = 0.0
     record: dict[str, Any] = field(default_factory=dict)
+    carried: CarriedErrors | None = None
 
     @cached_property
     def evaluation(self) -> Evaluation:
@@ -173,13 +188,27 @@ class Estimate:
         return self.information_under(self.restriction)
 
     @property
+    def boundary(self) -> np.ndarray:
+        """Which parameters are on the boundary."""
+        return self.information.boundary if self.carried is None else self.carried.boundary
+
+    @property
     def unseen(self) -> np.ndarray:
         """The regimes whose transitions were estimated from nothing. An ergodic first period does inform them."""
+        if self.carried is not None:
+            return self.carried.unseen
         estimated = bool(self.record) and self.regression.layout.spec.initial != pt.ERGODIC
         return self.information.unseen & estimated
 
     def covariance(self, cov_type: CovType) -> np.ndarray:
         """The covariance of the parameters. It is zero for those that the restriction fixes."""
+        if self.carried is not None:
+            if cov_type != self.carried.cov_type:
+                raise NotApplicableError(
+                    f"These parameters come from another sample, with the '{self.carried.cov_type}' covariance alone. "
+                    f"Fit that sample with cov_type='{cov_type}', or pass refit=True."
+                )
+            return self.carried.cov
         cov = self.information.covariance(cov_type)
         if self.restriction is not None:
             cov[self.restriction.fixed] *= 0.0

@@ -9,6 +9,7 @@ from ..core.findings import NotApplicableError
 from ..core.hypotheses import Restriction, tests_table
 from ..markov import point as pt
 from ..markov.diagnostics import NOT_REGULAR
+from ..markov.hypotheses import ties
 from .covariance import CovType
 from .layout import RegimeLayout
 from .regression import Estimate
@@ -22,10 +23,8 @@ def on_coefficients(restriction: Restriction, layout: RegimeLayout) -> bool:
 
 def merges_regimes(restriction: Restriction, layout: RegimeLayout) -> bool:
     """Whether the restriction leaves two regimes with the same coefficients and variance."""
-    origin, basis = restriction.solutions
-    spanned = np.column_stack([origin, basis])
     own = np.column_stack([pt.variances(layout.positions), pt.coefficients(layout.positions)])
-    return any(np.allclose(spanned[a], spanned[b], rtol=1e-9, atol=1e-14) for a, b in combinations(own, 2))
+    return any(ties(restriction, a, b) for a, b in combinations(own, 2))
 
 
 def check_regular(restriction: Restriction, layout: RegimeLayout) -> None:
@@ -50,6 +49,9 @@ def four_tests(estimate: Estimate, cov_type: CovType, restriction: Restriction) 
         statistics |= {"F": wald / count, "Wald": wald}
         notes.append(f"F and Wald use the '{cov_type}' covariance. All four tests are asymptotic.")
 
+    if estimate.carried is not None:
+        notes.append("LR and LM do not apply: the parameters come from another sample. Pass refit=True.")
+        return tests_table(statistics, count, df_resid, notes)
     if not on_coefficients(restriction, layout):
         notes.append("LR and LM do not apply: only coefficients can be restricted in a refit.")
         return tests_table(statistics, count, df_resid, notes)
@@ -57,7 +59,7 @@ def four_tests(estimate: Estimate, cov_type: CovType, restriction: Restriction) 
     if restricted.llf > estimate.llf + SAME_MAXIMUM:
         notes.append("LR and LM do not apply: the restricted fit is better, so these results are not the maximum.")
     elif not (restricted.record["ordered"] and restricted.converged):
-        notes.append("LR and LM do not apply: no restricted maximum has distinct regimes in their order of rate.")
+        notes.append("LR and LM do not apply: no restricted maximum has distinct regimes in their order.")
     else:
         statistics["LR"] = max(2 * (estimate.llf - restricted.llf), 0.0)
         statistics["LM"], outer = restricted.information_under(estimate.restriction).score_statistic()

@@ -1,42 +1,34 @@
 """The results that both regime models share."""
 
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
-import patsy
-from statsmodels.stats.contrast import ContrastResults
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression, MarkovRegressionResults
 from statsmodels.tsa.regime_switching.markov_switching import KimSmootherResults
 
-from ..core import hypotheses
 from ..core.diagnostics import data_findings
-from ..core.findings import Finding, IdentificationWarning, NotApplicableError, warn
-from ..core.forecast import DRAWS, future_of, generator
+from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction
-from ..core.input.checks import check_count
-from ..core.input.limits import MOST_DRAWS
 from ..core.tables import interval
-from ..core.types import ArrayLike, Covariates, Hypothesis, Numbers, Seed, Table
+from ..core.types import ArrayLike, Covariates, Numbers, Table
+from ..markov import chain, rates
 from ..markov import point as pt
-from ..markov import rates
 from ..markov.chain import Probabilities
-from ..markov.diagnostics import NOT_REGULAR
-from ..markov.forecast import RegimeForecast
+from ..markov.hypotheses import RegimeTests
 from ..markov.results import ChainResults
 from . import diagnostics, inherited, restrictions, summary
 from .covariance import CovType
-from .forecast import continue_history, forecast
-from .inherited import Row
-from .regression import Estimate
+from .predictions import RegimePredictions
+from .regression import CarriedErrors, Estimate
 
 
 def _raw(name: str) -> property:
     return property(lambda self: getattr(self.smoother_results, name), doc=f"`{name}`, shaped as in statsmodels.")
 
 
-class RegimeResults(ChainResults, MarkovRegressionResults):
+class RegimeResults(RegimeTests, ChainResults, RegimePredictions, MarkovRegressionResults):
     """A regime model at one set of parameters. Everything is computed when it is first asked for.
 
     Attributes
@@ -52,6 +44,7 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
     _kept: ClassVar[tuple[str, ...]] = (
         *ChainResults._kept,
         *("cov_type", "k_regimes", "mle_retvals", "on_boundary", "variance_floor", "_restriction", "_unseen"),
+        *("_transition", "_transition_gradient", "_source"),
     )
     use_t = False
     order = 0
@@ -65,19 +58,32 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
         restriction: Restriction | None = None,
         variance_floor: float = 0.0,
         mle_retvals: dict[str, Any] | None = None,
+        carried: CarriedErrors | None = None,
     ) -> None:
         # statsmodels' constructor would run its own filter, and assign to members that are properties here.
         model.layout.to_point(params)
         self.model, self.params, self.data = model, params, model.data
         self.cov_type, self.cov_kwds, self.normalized_cov_params = cov_type, dict[str, Any](), None
         self._restriction, self.variance_floor, self.mle_retvals = restriction, variance_floor, mle_retvals or {}
+        self._carried_errors = carried
+        self._source: summary.Source = "fitted" if mle_retvals else "given" if carried is None else "carried"
         self.nobs, self.k_regimes, self.k_constant = model.nobs, model.k_regimes, model.k_constant
         self.k_params = len(params) - len(restriction or ())
         self.df_resid = self.nobs - self.k_params
 
     def _recipe(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in ("params", "cov_type", "variance_floor", "mle_retvals")}
-        return options | {"restriction": self._restriction}
+        return options | {"restriction": self._restriction, "carried": self._carried_errors}
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
+        state = super()._from_format_1(state)
+        if "kept" in state:
+            kept, layout = state["kept"], state["model"].layout
+            kept["_transition"] = pt.transition(layout.to_point(kept["params"]))
+            kept["_transition_gradient"] = layout.directions[:, : kept["k_regimes"]]
+            kept["_source"] = "fitted" if kept["mle_retvals"] else "given"
+        return state
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused: results do not change. `model.smooth` gives those of other parameters."""
@@ -91,7 +97,8 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return Estimate(self.model.regression, self.params, self._restriction, self.variance_floor, self.mle_retvals)
+        search = self._restriction, self.variance_floor, self.mle_retvals
+        return Estimate(self.model.regression, self.params, *search, self._carried_errors)
 
     @cached_property
     def llf(self) -> float:  # type: ignore[override]
@@ -113,7 +120,7 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
     @cached_property
     def on_boundary(self) -> np.ndarray:
         """Which parameters are a probability of 0 or 1, or a variance at its floor. Their `bse` is NaN."""
-        return self._estimate.information.boundary
+        return self._estimate.boundary
 
     @cached_property
     def cov_params_default(self) -> np.ndarray:  # type: ignore[override]
@@ -177,9 +184,13 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
 
     # The rows of Table 1
 
-    @property
+    @cached_property
     def _transition(self) -> np.ndarray:
-        return pt.transition(self._point)
+        return self._estimate.transition
+
+    @cached_property
+    def _transition_gradient(self) -> np.ndarray:
+        return self._estimate.transition_gradient
 
     @cached_property
     def _unseen(self) -> np.ndarray:
@@ -187,13 +198,24 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
 
     @property
     def regime_transition(self) -> np.ndarray:
-        """`transition_matrix` as statsmodels holds it: transposed, with shape (N, N, 1)."""
+        """The transitions as statsmodels holds them: transposed, with shape (N, N, 1), or (N, N, T) with `exog_tvtp`."""
         return self.model.regime_transition_matrix(self.params)
+
+    @property
+    def expected_durations(self) -> Table:
+        """The paper's τ: the mean length of a stay in each regime, in periods. Infinite if it is never left.
+
+        With `exog_tvtp` there is a row for each date, as in statsmodels: the stay if that date's covariates lasted.
+        """
+        if not self.model.layout.spec.k_tvtp:
+            return super().expected_durations
+        return pd.DataFrame([chain.durations(each) for each in self.regime_transition.T], self.model.history.index)
 
     @property
     def initial_probabilities(self) -> pd.Series:
         """The paper's ρ: the first period's probabilities. In statsmodels they are those of two periods earlier."""
-        return pd.Series(pt.initial(self._point), self._regimes, copy=True)
+        point = self._estimate.evaluation.point if self.model.layout.spec.k_tvtp else self._point
+        return pd.Series(pt.initial(point), self._regimes, copy=True)
 
     def _regime_rates(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each regime's rate at each row of covariates, and its standard error. Shapes (rows, N)."""
@@ -216,7 +238,7 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
         layout = self.model.layout
         by_regime = layout.rate_gradients(covariates)
         values = by_regime @ self.params
-        moves = layout.directions[:, : self.k_regimes]
+        moves = self._transition_gradient
         gradients = np.where(
             self.on_boundary, 0.0, rates.long_run_gradients(self._transition, moves, by_regime, values)
         )
@@ -260,139 +282,20 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
     def _tests(self, restriction: Restriction) -> pd.DataFrame:
         return restrictions.four_tests(self._estimate, self.cov_type, restriction)
 
-    def t_test(self, r_matrix: Hypothesis, *args: Any, **kwargs: Any) -> ContrastResults:
-        """Test each row of a hypothesis, as in statsmodels. Warns if a row makes two regimes the same."""
-        outcome = super().t_test(r_matrix, *args, **kwargs)
-        rows = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
-        for weights, value in zip(rows.coefs, rows.constants, strict=True):
-            if weights.any() and restrictions.merges_regimes(Restriction(weights[None], value), self.model.layout):
-                warn(NOT_REGULAR, IdentificationWarning)
-        return outcome
+    def _merges_regimes(self, restriction: Restriction) -> bool:
+        return restrictions.merges_regimes(restriction, self.model.layout)
 
-    def wald_test(self, r_matrix: Hypothesis, *args: Any, scalar: bool = True, **kwargs: Any) -> ContrastResults:
-        """A joint Wald test, as in statsmodels. Refuses a hypothesis that makes two regimes the same."""
-        restriction = hypotheses.parse(r_matrix, self._names)
-        restrictions.check_regular(restriction, self.model.layout)
-        if np.isnan(self.cov_params(restriction.matrix)).any():
-            raise NotApplicableError("The hypothesis involves a parameter with no standard error. See the summary.")
-        return super().wald_test(r_matrix, *args, scalar=scalar, **kwargs)
+    # New rows
 
-    def wald_test_terms(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refused: a term has coefficients in each regime. Name them in `hypothesis_tests`."""
-        raise NotApplicableError("A term has coefficients in each regime: use hypothesis_tests('x[0] = 0, x[1] = 0').")
+    def _refitted(self, model: MarkovRegression, **fit_kwargs: Any) -> Any:
+        options = {"cov_type": self.cov_type} | fit_kwargs
+        if self._restriction is None:
+            return model.fit(**options)
+        return model.fit_constrained((self._restriction.matrix, self._restriction.values), **options)
 
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refused: a level has a coefficient in each regime. Name the pair in `t_test`."""
-        raise NotApplicableError("A level has a coefficient in each regime. Name the pair to compare in t_test.")
-
-    # Predictions
-
-    def predict(
-        self, start: Row = None, end: Row = None, probabilities: Probabilities | None = None, conditional: bool = False
-    ) -> Table | np.ndarray:
-        """The expected price, or growth of book value, within the sample.
-
-        Parameters
-        ----------
-        start, end : int or label, optional
-            The first and last period, by position or date.
-        probabilities : {"smoothed", "filtered", "predicted"}, optional
-            The regimes' weights. As in statsmodels the default is "smoothed", which has seen the outcome: only
-            "predicted" gives a forecast one period ahead.
-        conditional : bool
-            Give a column for each regime, not their average.
-
-        Returns
-        -------
-        Series, DataFrame or ndarray
-        """
-        return self.model.predict(self.params, start, end, probabilities, conditional)
-
-    @property
-    def fittedvalues(self) -> np.ndarray:
-        """`predict` with smoothed probabilities, as in statsmodels."""
-        return np.asarray(self.predict())
-
-    @property
-    def resid(self) -> np.ndarray:
-        """The price, or growth of book value, less `fittedvalues`."""
-        return self.model.equation.endog - self.fittedvalues
-
-    def get_forecast(
-        self,
-        steps: int = 1,
-        dividend: Numbers | None = None,
-        exog: Covariates | None = None,
-        *,
-        draws: int = DRAWS,
-        rng: Seed = None,
-    ) -> RegimeForecast:
-        """Forecast the regimes, the rate, and the price or book value.
-
-        The mean is exact at the estimates. The intervals come from simulated paths, and hold the future
-        regimes, the future errors and the uncertainty of the parameters.
-
-        Parameters
-        ----------
-        steps : int
-            The number of periods ahead.
-        dividend : float or array_like, optional
-            Each period's dividend. By default those of the last year repeat.
-        exog : array_like, DataFrame or dict, optional
-            Each period's covariates, if the model has any.
-        draws : int
-            The number of simulated paths.
-        rng : int or numpy.random.Generator, optional
-            By default a fixed seed, so that the forecast repeats.
-
-        Returns
-        -------
-        RegimeForecast
-            With `predicted_mean`, `se_mean`, `conf_int`, `summary_frame`, `regime_probabilities` and
-            `required_return`. For a private company its `value` is the forecast of the company's value.
-        """
-        check_count("draws", draws, least=100, most=MOST_DRAWS)
-        future = future_of(self.model.history, steps, dividend, exog)
-        return forecast(self._estimate, self.cov_type, future, draws, generator(rng))
-
-    def forecast(
-        self, steps: int = 1, dividend: Numbers | None = None, exog: Covariates | None = None
-    ) -> pd.Series | np.ndarray:
-        """The `predicted_mean` of `get_forecast`."""
-        return self.get_forecast(steps, dividend, exog, draws=100).predicted_mean
-
-    def simulate(
-        self,
-        steps: int | None = None,
-        exog: Covariates | None = None,
-        *,
-        payout: Numbers | None = None,
-        rng: Seed = None,
-    ) -> pd.DataFrame:
-        """Draw one history from the estimates, carrying on from the end of the sample.
-
-        Parameters
-        ----------
-        steps : int, optional
-            The number of periods. By default as many as the sample, with its covariates over again.
-        exog : array_like, DataFrame or dict, optional
-            Each period's covariates.
-        payout : float or array_like, optional
-            Each period's dividend as a fraction of its opening level. By default the sample's, over again.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness.
-
-        Returns
-        -------
-        DataFrame
-            ``steps + 1`` rows, the first being the sample's last: the level, `dividend` and `regime`.
-
-        Raises
-        ------
-        ValueError
-            If the level falls to zero or below, as normal errors allow.
-        """
-        return continue_history(self._estimate, steps, exog, payout, np.random.default_rng(rng))
+    def _carried(self, model: MarkovRegression) -> Self:
+        errors = CarriedErrors(self.cov_type, self.cov_params_default, self.on_boundary, self._unseen)
+        return type(self)(model, self.params, self.cov_type, self._restriction, self.variance_floor, carried=errors)
 
     # What the user reads
 
@@ -422,7 +325,10 @@ class RegimeResults(ChainResults, MarkovRegressionResults):
         return "boundary" if self.on_boundary[position] else "fixed" if self.bse[position] == 0 else "none"
 
     def _notes(self) -> list[str]:
-        own = summary.notes(self.model.layout.spec, bool(self.mle_retvals), self.on_boundary.any(), self.variance_floor)
+        model = self.model
+        own = summary.notes(
+            model.layout.spec, self._source, self.on_boundary.any(), self.variance_floor, model.tvtp_names
+        )
         return own + self._restriction_notes(self._restriction) + super()._notes()
 
     def _returns(self) -> pd.Series:

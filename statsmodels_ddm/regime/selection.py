@@ -42,7 +42,7 @@ def _best(series: Series, spec: RegimeSpec, starts: int | None) -> Optimum:
 def _drawn_ratio(fitted: Evaluation, specs: list[RegimeSpec], starts: int | None, rng: np.random.Generator) -> float:
     """The likelihood ratio on one sample drawn from a fit, with the regressors and gaps held fixed."""
     series, point = fitted.series, fitted.point
-    regimes = chain.draw_paths(pt.transition(point), pt.initial(point), len(series.y), 1, rng)[:, 0]
+    regimes = chain.draw_path(fitted.transitions, pt.initial(point), len(series.y), rng)
     means = (series.x * pt.coefficients(point)[regimes]).sum(axis=1)
     drawn = series._replace(y=means + np.sqrt(pt.variances(point))[regimes] * rng.standard_normal(len(means)))
     fewer, more = (_best(drawn, spec, starts).llf for spec in specs)

@@ -6,7 +6,7 @@ import pandas as pd
 from ..core.input.checks import check_choice, check_positive
 from ..core.types import ArrayLike, Numbers, Seed, Variance
 from ..markov import chain
-from ..regime.forecast import draw_history
+from ..regime.simulation import draw_history
 from .common import dates, one_each
 
 

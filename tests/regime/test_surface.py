@@ -46,7 +46,7 @@ def test_every_public_member_works_or_says_why_not(fit):
     given |= dict.fromkeys(["hypothesis", "r_matrix", "constraints"], hypothesis) | {"probabilities": [0.5, 0.5]}
     refused = set()
     for owner in (fit.model, fit):
-        for name in sorted(set(dir(owner)) - {"save", "load", "remove_data", "from_formula"}):
+        for name in sorted(set(dir(owner)) - {"save", "load", "remove_data", "from_formula", "append", "apply"}):
             if name.startswith("_") or not inspect.ismethod(member := getattr(owner, name)):
                 continue
             needed = [p.name for p in inspect.signature(member).parameters.values() if p.default is p.empty]
