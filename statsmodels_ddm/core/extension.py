@@ -38,11 +38,14 @@ class NewRows(NamedTuple):
         The labels of the rows that were given, in the order in which they were given.
     appended : bool
         Whether they follow the model's own rows. Otherwise they replace them.
+    missing : {"raise", "drop"}
+        What was done about missing values in them.
     """
 
     history: History
     labels: pd.Index
     appended: bool
+    missing: Missing
 
 
 def cannot_keep(reason: str) -> ValueError:
@@ -215,7 +218,7 @@ def like(
         given_order=time_order(labels),
         past=given.past,
     )
-    return NewRows(other, labels, appended=False)
+    return NewRows(other, labels, appended=False, missing=missing)
 
 
 def _later_labels(history: History, level: pd.Series | np.ndarray) -> pd.Index:
@@ -284,7 +287,7 @@ def appended(
         covariates=np.vstack([history.covariates, _built(history, given, new)]),
         past=given.past,
     )
-    return NewRows(longer, labels, appended=True)
+    return NewRows(longer, labels, appended=True, missing=missing)
 
 
 class Extendable(RateResults):

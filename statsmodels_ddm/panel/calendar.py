@@ -5,10 +5,12 @@ import pandas as pd
 
 from ..core.findings import Finding
 from ..core.input import dates as calendar
-from ..core.input.dates import name_labels, period_ends
+from ..core.input.dates import is_calendar, name_labels, period_ends
 
 # Dates nearer than this share of a period cannot be two periods of one calendar.
 _NEAR = 0.6
+# A finding is made if this share of the rows lie over this share of a period from the others: two weeks of a quarter.
+_MANY_APART, _APART = 0.05, 0.15
 # A year of 52 or 53 weeks can end a few days into the month after the one that it belongs to.
 _GRACE = pd.Timedelta(days=7)
 
@@ -34,11 +36,9 @@ def common_frequency(dates: pd.Index, firms: pd.Index, spans: list[slice]) -> in
 def common_periods(dates: pd.Index, rows: np.ndarray, per_year: int | None) -> tuple[np.ndarray, list[Finding]]:
     """Number each row's period. Where firms close on different days, those of one calendar period share a number."""
     codes, distinct = dates.factorize(sort=True)
-    if isinstance(distinct, pd.PeriodIndex):
+    if is_calendar(distinct):
         distinct = period_ends(distinct)
-    if isinstance(distinct, pd.DatetimeIndex):
-        distinct = distinct.tz_localize(None)
-        days = np.asarray((distinct - distinct[0].normalize()) / pd.Timedelta(days=1))
+        days = np.asarray((distinct - distinct[0]).days)
         usual = np.quantile(days[codes[rows]] - days[codes[rows - 1]], 0.5, method="lower")
         if np.diff(days).min() < _NEAR * usual:
             if per_year and 12 % per_year == 0:
@@ -50,8 +50,8 @@ def common_periods(dates: pd.Index, rows: np.ndarray, per_year: int | None) -> t
 
 
 def _staggered(days: np.ndarray, steps: np.ndarray, usual: float) -> list[Finding]:
-    apart = np.abs(days - pd.Series(days).groupby(steps).transform("median").to_numpy()) > 0.15 * usual
-    if apart.mean() < 0.05:
+    apart = np.abs(days - pd.Series(days).groupby(steps).transform("median").to_numpy()) > _APART * usual
+    if apart.mean() < _MANY_APART:
         return []
     message = (
         f"The firms close their periods on different days: {apart.mean():.0%} of the rows lie well apart from the "

@@ -1,8 +1,8 @@
 """Split the returns of a panel into each firm's mean, its group's shock of each date, and its own noise.
 
-The means are generalised least squares with a fixed effect for each firm and a random one for each date. Where all firms
-share all dates, that is each firm's plain mean. Where a date has few firms, only a part of their mean return is taken
-for its shock, and the rest stays in the firms' means and in the errors of those.
+The means are generalised least squares with a fixed effect for each firm and a random one for each date. Where all
+firms share all dates, that is each firm's plain mean. Where a date has few firms, only a part of their mean return is
+taken for its shock, and the rest stays in the firms' means and in the errors of those.
 """
 
 from typing import NamedTuple
