@@ -32,29 +32,42 @@ def ergodic(transition: np.ndarray) -> np.ndarray:
     if len(classes) > 1:
         return np.full(len(transition), np.nan)
     inside = list(classes[0])
-    # The diagonal is rebuilt from the other entries, which keeps its digits when it is nearly 1.
-    flows = transition[np.ix_(inside, inside)] * (1 - np.eye(len(inside)))
-    system = flows.T - np.diag(flows.sum(axis=1))
-    system[-1] = 1.0
+    # Grassmann, Taksar and Heyman's elimination never subtracts, so it keeps its digits however small the entries.
+    flows, masses = transition[inside][:, inside].astype(float), np.ones(len(inside))
+    for last in range(len(inside) - 1, 0, -1):
+        flows[:last, last] /= flows[last, :last].sum()
+        flows[:last, :last] += flows[:last, last, None] * flows[last, :last]
+    for regime in range(1, len(inside)):
+        masses[regime] = masses[:regime] @ flows[:regime, regime]
     probabilities = np.zeros(len(transition))
-    probabilities[inside] = np.maximum(np.linalg.solve(system, np.eye(len(inside))[-1]), 0.0)
+    probabilities[inside] = masses / masses.sum()
     return probabilities
 
 
-def _fundamental(transition: np.ndarray) -> np.ndarray:
-    """Kemeny and Snell's fundamental matrix, which carries a change in P to the change in π."""
-    return np.linalg.inv(np.eye(len(transition)) - transition + ergodic(transition))
+def _responses(transition: np.ndarray, probabilities: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Shape (N, N, M): `moves` carried through Kemeny and Snell's fundamental matrix, which gives their effect on π.
+
+    Diagonals are rebuilt from the other entries, and time is rescaled, for a chain that hardly moves.
+    """
+    own = np.eye(len(transition))
+    leaving, shifts = transition * (1 - own), moves * (1 - own)[..., None]
+    pace = leaving.sum(axis=1).max() or 1.0
+    fundamental = np.linalg.pinv((np.diag(leaving.sum(axis=1)) - leaving) / pace + probabilities)
+    return np.einsum("ijm,jk->ikm", (shifts - own[..., None] * shifts.sum(axis=1, keepdims=True)) / pace, fundamental)
 
 
 def ergodic_gradient(transition: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """The derivatives of π, shape (N, M), along `moves`, shape (N, N, M)."""
-    return _fundamental(transition).T @ np.einsum("i,ijm->jm", ergodic(transition), moves)
+    """The derivatives of π, shape (N, M), along `moves`, shape (N, N, M), whose rows sum to zero."""
+    probabilities = ergodic(transition)
+    return np.einsum("i,ikm->km", probabilities, _responses(transition, probabilities, moves))
 
 
 def ergodic_derivatives(transition: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`ergodic_gradient`, and the second derivatives of π, shape (N, M, M)."""
-    first = ergodic_gradient(transition, moves)
-    second = np.einsum("ip,ikq->kpq", first, np.einsum("ijm,jk->ikm", moves, _fundamental(transition)))
+    probabilities = ergodic(transition)
+    responses = _responses(transition, probabilities, moves)
+    first = np.einsum("i,ikm->km", probabilities, responses)
+    second = np.einsum("ip,ikq->kpq", first, responses)
     return first, second + second.swapaxes(1, 2)
 
 

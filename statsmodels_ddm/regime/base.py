@@ -226,28 +226,12 @@ class RegimeModel(RateModel, MarkovRegression):
         conditional: bool = False,
     ) -> Table | np.ndarray:
         """The expected price, or growth of book value, within the sample. See the results' `predict`."""
-        rows, means = self._rows(start, end), self.predict_conditional(params)[:, 0].T
+        rows, means = inherited.rows_between(self.history.index, start, end), self.predict_conditional(params)[:, 0].T
         if not conditional:
             means = (means * self._evaluate(params).probabilities(probabilities or "smoothed")).sum(axis=1)
         if not self.history.is_pandas:
             return means[rows]
         return (pd.DataFrame if conditional else pd.Series)(means[rows], self.history.index[rows])
-
-    def _rows(self, start: Row, end: Row) -> slice:
-        """As in statsmodels, an integer is a position, anything else a label, and `end` is included."""
-        index, bounds = self.history.index, []
-        for key, side, default in ((start, "left", 0), (end, "right", len(self.history.index))):
-            if key is None:
-                bounds.append(default)
-            elif isinstance(key, int | np.integer):
-                if not -len(index) <= key < len(index):
-                    raise NotApplicableError(f"Position {key} is outside the sample. Use get_forecast.")
-                bounds.append(int(key) % len(index) + (side == "right"))
-            else:
-                if index.get_slice_bound(key, "left") == len(index):
-                    raise NotApplicableError(f"{key} is after the sample. Use get_forecast.")
-                bounds.append(index.get_slice_bound(key, side))
-        return slice(*bounds)
 
     def smooth(
         self,

@@ -1,6 +1,7 @@
 """What a fitted regime model expects: within the sample, on new rows, and ahead."""
 
 from abc import abstractmethod
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -61,9 +62,9 @@ class RegimePredictions(ExtendableRegimes):
         -------
         Series, DataFrame or ndarray
         """
-        if start is None and is_frame(new.get("exog")):
+        if start is None and (is_frame(new.get("exog")) or isinstance(new.get("exog"), Mapping)):
             start = new.pop("exog")
-        if not (is_frame(start) or np.ndim(start)):  # type: ignore[arg-type]
+        if isinstance(start, Hashable) and not is_frame(start):
             if new:
                 raise NotApplicableError(f"{list(new)} can only go with new rows of levels. {_OTHER_WAYS}")
             return self.model.predict(self.params, start, end, probabilities, conditional)

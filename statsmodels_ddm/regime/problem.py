@@ -119,7 +119,7 @@ class Problem:
             shortfall = restriction[1] - restriction[0] @ distinct
             anchor = basis @ frame[:, :count] @ np.linalg.solve(upper[:count].T, shortfall)
             basis = basis @ frame[:, count:]
-        z, logit_inverse = _orthonormal(series.tvtp)
+        z, logit_inverse = _orthonormal(series.tvtp[:, : spec.k_tvtp])
         return cls(
             spec,
             resid / scale,

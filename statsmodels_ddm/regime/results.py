@@ -198,7 +198,7 @@ class RegimeResults(RegimeTests, ChainResults, RegimePredictions, MarkovRegressi
 
     @property
     def regime_transition(self) -> np.ndarray:
-        """The transitions as statsmodels holds them: transposed, with shape (N, N, 1), or (N, N, T) with `exog_tvtp`."""
+        """The transitions as statsmodels holds them: transposed, of shape (N, N, 1), or (N, N, T) with `exog_tvtp`."""
         return self.model.regime_transition_matrix(self.params)
 
     @property

@@ -39,9 +39,11 @@ def _best(series: Series, spec: RegimeSpec, starts: int | None) -> Optimum:
     return search(Problem.build(series, spec), np.random.default_rng(_SEARCH_SEED), starts)
 
 
-def _drawn_ratio(fitted: Evaluation, specs: list[RegimeSpec], starts: int | None, rng: np.random.Generator) -> float:
+def _drawn_ratio(
+    series: Series, fitted: Evaluation, specs: list[RegimeSpec], starts: int | None, rng: np.random.Generator
+) -> float:
     """The likelihood ratio on one sample drawn from a fit, with the regressors and gaps held fixed."""
-    series, point = fitted.series, fitted.point
+    point = fitted.point
     regimes = chain.draw_path(fitted.transitions, pt.initial(point), len(series.y), rng)
     means = (series.x * pt.coefficients(point)[regimes]).sum(axis=1)
     drawn = series._replace(y=means + np.sqrt(pt.variances(point))[regimes] * rng.standard_normal(len(means)))
@@ -66,7 +68,7 @@ def _bootstrap(
     """The likelihood ratios of each step up, on samples drawn from the fit below it. Shape (steps, draws)."""
     specs = [fit.model.layout.spec for fit in fits]
     tasks = [
-        (fitted, specs[step : step + 2], starts, stream)
+        (fits[-1].model.regression.series, fitted, specs[step : step + 2], starts, stream)
         for step, fitted in enumerate(fit.model.regression.evaluate(fit.params) for fit in fits[:-1])
         for stream in rng.spawn(draws)
     ]

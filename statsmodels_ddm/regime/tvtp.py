@@ -59,7 +59,9 @@ def from_frame(
     if isinstance(exog_tvtp, str):
         return read
     values: Any = exog_tvtp if is_pandas(exog_tvtp) else pd.DataFrame(dict(intake.exog_columns(exog_tvtp)))
-    if len(values) == len(frame) and (values.index.equals(frame.index) or not is_pandas(exog_tvtp)):
+    if not is_pandas(exog_tvtp) and len(values) != len(frame):
+        raise ValueError(f"exog_tvtp has {len(values)} rows, and the data {len(frame)}. The opening row needs one too.")
+    if not is_pandas(exog_tvtp) or values.index.equals(frame.index):
         values = values.iloc[-placed[_POSITION].to_numpy()].set_axis(placed.index)
     return from_arrays(read, values, missing)
 

@@ -32,6 +32,7 @@ from .maximisation import HALVINGS, LEAST_GAIN
 _RIDGE = 1e-12
 # Where probabilities are near 0 or 1, Newton's step can be of any size. It may be this much longer than the logits.
 _LONGEST_STEP = 4.0
+_LARGEST_COUNT = 1e10
 
 
 @inner
@@ -68,6 +69,19 @@ def _set_first_period(chain: Matrix, ergodic: bool, point: Matrix, square: Matri
 
 
 @inner
+def _count_first_period(point: Matrix, weight: Matrix, moves: Matrix, square: Matrix) -> None:
+    """Let an ergodic first period steer the step, unless its chain so nearly stands still that the counts are noise."""
+    maximisation.count_first_period(point, weight, moves, moves, square)
+    n, total = len(point), spread(0.0)
+    for i in range(n):
+        for j in range(n):
+            total += moves[i, j] * moves[i, j]
+    for i in range(n):
+        for j in range(n):
+            moves[i, j] = where_less(total, _LARGEST_COUNT**2, moves[i, j], 0.0)
+
+
+@inner
 def _newton(z: Floats, point: Matrix, chain: Matrix, moves: Matrix, system: Matrix, change: Matrix) -> None:
     """Put in `change` Newton's step for a multinomial logit of the moves out of each regime."""
     n, q, size = len(point), z.shape[1], len(system)
@@ -95,7 +109,8 @@ def _newton(z: Floats, point: Matrix, chain: Matrix, moves: Matrix, system: Matr
             allowed = maximum(maximum(logit, 0.0 - logit), allowed)
         allowed += _LONGEST_STEP
         for p in range(size):
-            change[i, p] = system[p, size] * allowed / maximum(longest, allowed)
+            shortened = system[p, size] * allowed / maximum(longest, allowed)
+            change[i, p] = where_less(shortened * shortened, np.inf, shortened, 0.0)
 
 
 @inner
@@ -171,7 +186,7 @@ def climb(
             maximisation.update_coefficients(basis, point, sums, system)
             maximisation.update_variances(switching_variance, floor, point, sums)
             if ergodic:
-                maximisation.count_first_period(point, work[1], moves, moves, square)
+                _count_first_period(point, work[1], moves, square)
             _newton(z, point, chain, moves, newton, change)
             _update_logits(z, ergodic, point, chain, logs, moves, work[1], change, square)
             if initial == ESTIMATED:
