@@ -32,7 +32,6 @@ class ExtendableRegimes(Extendable):
     def _model_on(self, rows: NewRows, options: dict[str, Any]) -> RateModel:
         if (covariates := self.model.tvtp_history) is not None:
             read = extension.appended if rows.appended else extension.like
-            missing = "raise" if rows.history.nobs == len(rows.history.dates) - 1 else "drop"
             with tvtp.naming_errors():
-                options = options | {"exog_tvtp": read(covariates, *options["exog_tvtp"], missing=missing).history}
+                options = options | {"exog_tvtp": read(covariates, *options["exog_tvtp"], missing=rows.missing).history}
         return super()._model_on(rows, options)
