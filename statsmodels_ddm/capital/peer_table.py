@@ -36,6 +36,11 @@ class PeerTable:
         return bool(self.rows["date"].notna().any())
 
     @property
+    def has_ratios(self) -> bool:
+        """Whether the table has the columns for a price-to-book ratio, and not only for a beta."""
+        return "price_to_book" in self.rows or ("price" in self.rows and "book" in self.rows)
+
+    @property
     def industries(self) -> set[str]:
         """The industries that are stated, in lower case."""
         return (

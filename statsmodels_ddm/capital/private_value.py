@@ -10,7 +10,7 @@ import numpy as np
 from ..core.findings import Finding
 from ..core.input.checks import check_probability
 from ..core.input.dates import name_label
-from .peer_table import Peers
+from .peer_table import Peers, read_peers
 from .private import diagnostics
 from .private.company import Books, read_company
 from .private.comparison import compare
@@ -84,7 +84,10 @@ def private_value(
         return content | _verdict([Finding("book_not_positive", books.why_no_ratio)])
 
     findings, sources = list(books.findings), []
-    if peers is not None:
+    peers = None if peers is None else read_peers(peers)
+    if peers is not None and not peers.has_ratios:
+        findings.append(Finding("peers_without_ratios", diagnostics.NO_RATIOS))
+    elif peers is not None:
         evidence, comparison = compare(books, peers, industry, alpha)
         content |= {"peers": comparison, "notes": comparison["notes"]}
         findings = [Finding(**finding) for finding in comparison["findings"]]

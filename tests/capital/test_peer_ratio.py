@@ -234,7 +234,7 @@ def test_totals_mixed_with_figures_per_share():
         (firm().drop(columns="book"), PEERS, "needs a book value"),
         (PEERS, PEERS, "holds 5 firms"),
         (firm(), PEERS.drop(columns="ticker"), "names each peer"),
-        (firm(), PEERS.drop(columns="book"), "needs a column 'book'"),
+        (firm(), PEERS.drop(columns="book"), "needs 'price' and 'book'"),
         (firm(), PEERS.drop(columns="date"), "more than one row for P0"),
         (firm(), PEERS.assign(book=0), "No peer has both"),
         (firm(), PEERS.assign(price="n/a"), "'price' holds text.*P0 on 2015-12-31"),

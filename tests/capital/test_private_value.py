@@ -97,6 +97,11 @@ def test_a_mark_in_another_unit_withholds_the_value():
     assert "unit of the book values" in private_value(BOOKS, marks=mark(4, 2e6))["reason"]
 
 
+def test_peers_that_only_give_betas_are_passed_over():
+    result = private_value(BOOKS, peers={"firm": ["a"], "beta": [1.1]}, marks=mark(4))
+    assert (result["value"], codes(result)) == (private_value(BOOKS, marks=mark(4))["value"], ["peers_without_ratios"])
+
+
 def test_a_given_ratio_and_a_given_range():
     exact = private_value(BOOKS, price_to_book=2.5, discount=0.2)
     assert set(exact["price_to_book"].values()) == {2.5}

@@ -27,6 +27,7 @@ _FAR_FACTOR = 1.5
 _FEW_PEERS = 3
 # A mark older than this many years says less than eight peers do.
 _OLD_MARK_YEARS = 3.5
+NO_RATIOS = "The peers give no price-to-book ratio. For that, peers= needs 'price' and 'book', or 'price_to_book'."
 _ONE_UNIT = "Give all of a firm's figures per share, or all as totals, in one currency unit."
 
 

@@ -35,6 +35,8 @@ class Selection:
 
 def select_peers(company: Company, peers: PeerTable, industry: str | None) -> Selection:
     """Take each peer at its last price, and leave out by name those that cannot serve."""
+    if not peers.has_ratios:
+        raise ValueError(diagnostics.NO_RATIOS)
     notes = list(peers.notes)
     table, accounts = _at_last_price(_with_price_and_book(peers.rows))
     if industry is None and company.industry is not None and company.industry.casefold() in peers.industries:
@@ -77,8 +79,6 @@ def select_peers(company: Company, peers: PeerTable, industry: str | None) -> Se
 def _with_price_and_book(rows: pd.DataFrame) -> pd.DataFrame:
     """Fill in, from a stated ratio, whichever of price and book value is lacking."""
     if "price_to_book" not in rows:
-        if lacking := [name for name in ("price", "book") if name not in rows]:
-            raise ValueError(f"peers= needs a column '{lacking[0]}', or 'price_to_book', to give a ratio.")
         return rows
     price, book = (rows.get(name, pd.Series(np.nan, rows.index)) for name in ("price", "book"))
     ratio = rows["price_to_book"].where(rows["price_to_book"] != 0)
