@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import statsmodels_ddm as ddm
 from statsmodels_ddm.core.findings import NotApplicableError
+from statsmodels_ddm.panel.shocks import _Group
 from statsmodels_ddm.panel.shrinkage import posterior
 
 
@@ -130,3 +131,32 @@ def test_real_firms_are_predicted_a_tenth_better(real_data):
         results = fit("price ~ 1", data[data["date"] <= "2013-03-31"])
     shrunk, own = (np.linalg.norm(results.firm_returns(shrink)["estimate"] - later) for shrink in (True, False))
     assert shrunk < 0.9 * own
+
+
+@pytest.mark.parametrize(("firms", "dates"), [(3, 9), (9, 4)])
+def test_a_groups_equations_are_generalised_least_squares(firms, dates):
+    rng = np.random.default_rng(5)
+    present = (rng.random((firms, dates)) < 0.5) | (np.arange(dates) == np.arange(firms)[:, None] % dates)
+    table = rng.normal(size=present.shape) * present
+    owner, date = np.nonzero(present)
+    dummies, precision = np.eye(firms)[owner], np.linalg.inv(np.eye(len(date)) + (date[:, None] == date) / 3)
+    cov, equations = np.linalg.inv(dummies.T @ precision @ dummies), _Group(present.astype(float), 3.0)
+    level = equations.solve(equations.without_shocks(table).sum(axis=1, keepdims=True))[:, 0]
+    np.testing.assert_allclose(level, cov @ dummies.T @ precision @ table[present])
+    centre = np.eye(firms) - 1 / firms
+    own = np.diag(centre @ np.diag(1 / present.sum(axis=1)) @ centre)
+    np.testing.assert_allclose(equations.inflation(), np.diag(centre @ cov @ centre) / own)
+
+
+@pytest.mark.parametrize(("size", "overlap"), [(2, 4), (4, 4), (2, 0)])
+def test_intervals_hold_in_sectors_whose_firms_live_in_different_years(size, overlap):
+    rng, held = np.random.default_rng(6), []
+    for _ in range(5):
+        rates = rng.normal(0.025, 0.015, 120)
+        shocks = rng.normal(0, 0.03, (120 // size, 80)).repeat(size, axis=0)
+        data = from_returns(rates[:, None] + shocks + rng.normal(0, 0.05, (120, 80)))
+        period = data.groupby("firm").cumcount()
+        data = data[np.where(data["firm"] % 2, period <= 40 + overlap, period >= 40 - overlap)]
+        table = fit("price ~ 1", data.assign(sector=data["firm"] // size)).firm_returns(toward="sector")
+        held.append(pd.Series(rates).between(table["lower"], table["upper"]))
+    assert 0.92 < np.mean(held) < 0.98
