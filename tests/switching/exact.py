@@ -40,7 +40,7 @@ def chain_of(params, count):
     """The transition matrix and its ergodic distribution."""
     free = np.array([[params[f"p[{i}->{j}]"] for j in range(count - 1)] for i in range(count)])
     transition = np.column_stack([free, 1 - free.sum(axis=1)])
-    return transition, np.linalg.matrix_power(transition, 2**12)[0]
+    return transition, np.linalg.matrix_power((transition + np.eye(count)) / 2, 2**12)[0]
 
 
 class AllPaths:
@@ -56,10 +56,11 @@ class AllPaths:
         Of the state along each path.
     """
 
-    def __init__(self, data, params, count=2, form="log", mark_error=0.1):
+    def __init__(self, data, params, count=2, form="log", mark_error=0.1, paths=None):
+        """`paths` may list all that the chain allows, from the opening row on."""
         book, dividend, marks = (data[name].to_numpy() for name in ("book", "dividend", "marks"))
         nobs, known = len(book) - 1, np.flatnonzero(~np.isnan(marks))
-        paths = np.array(list(product(range(count), repeat=nobs + 1)))
+        paths = np.array(list(product(range(count), repeat=nobs + 1))) if paths is None else paths
         transition, ergodic = chain_of(params, count)
         prior = ergodic[paths[:, 0]] * transition[paths[:, :-1], paths[:, 1:]].prod(axis=1)
         paths, prior = paths[prior > 0], prior[prior > 0]
