@@ -28,7 +28,7 @@ HEAD_ROWS = 100
 class Grid:
     """A table as it is written."""
 
-    #: By line number and column name. A column holds floats, or else objects that are each a `Cell`.
+    #: By line number and column name. A column holds floats, or else objects or categories that are each a `Cell`.
     cells: pd.DataFrame
     date: str | None
     #: The rows above the header, and the title of this table among the file's several.
@@ -49,11 +49,11 @@ def check_cells(count: int, columns: int = 0) -> None:
             )
 
 
-def as_cells(columns: Mapping[str, np.ndarray], lines: Sequence[int] | np.ndarray) -> pd.DataFrame:
+def as_cells(columns: Mapping[str, np.ndarray | pd.Categorical], lines: Sequence[int] | np.ndarray) -> pd.DataFrame:
     """Put columns side by side, with text left as objects."""
     index = pd.Index(lines)
     series = {name: pd.Series(values, index, dtype=values.dtype, copy=False) for name, values in columns.items()}
-    return pd.DataFrame(series, index)
+    return pd.DataFrame(series, index, copy=False)
 
 
 def filled(cells: Iterable[Cell]) -> list[Cell]:

@@ -5,13 +5,14 @@ import datetime
 import itertools
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .decisions import Decisions
-from .numerals import Cell, as_text
+from .numerals import Cell, as_text, distinct_cells
 
 # How each month begins in English, German, French, Spanish, Italian, Portuguese, Dutch and Polish.
 _MONTHS = [
@@ -124,7 +125,9 @@ def _fiscal_year(text: str) -> _Reading | None:
     return _Reading(date, date, remark="A fiscal year such as 2019/20 is dated on the last day of its later year.")
 
 
-def _read(cell: Cell, counts: bool, epoch: int = 1900) -> _Reading:
+# A long file's dates are each looked at several times. This many are the trading days of two centuries.
+@lru_cache(maxsize=65_536)
+def _read(cell: Cell, counts: bool, epoch: int) -> _Reading:
     text = as_text(cell).lower()
     if len(text) > 64:
         return _Reading()
@@ -159,7 +162,7 @@ def _read(cell: Cell, counts: bool, epoch: int = 1900) -> _Reading:
 
 def is_date(cell: Cell, counts: bool = False) -> bool:
     """Tell whether a cell can be a date. With `counts`, a count of days or seconds can be one."""
-    reading = _read(cell, counts)
+    reading = _read(cell, counts, 1900)
     return bool(reading.day_first or reading.month_first)
 
 
@@ -175,9 +178,9 @@ def _iso_days(distinct: np.ndarray) -> pd.DatetimeIndex:
     return pd.to_datetime(np.array(days, dtype=object), format="%Y-%m-%d", errors="coerce").as_unit("ns")
 
 
-def are_dates(cells: np.ndarray) -> np.ndarray:
+def are_dates(cells: pd.Series) -> np.ndarray:
     """Tell which cells of a column of dates can be read."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    codes, distinct = distinct_cells(cells)
     found = np.array(_iso_days(distinct).notna())
     found[~found] = [is_date(cell, counts=True) for cell in distinct[~found]]
     return found[codes]
@@ -213,13 +216,13 @@ def _local_days(dates: pd.DatetimeIndex, readings: list[_Reading], name: str, lo
 
 
 def read_dates(
-    cells: np.ndarray, name: str, dayfirst: bool | None, log: Decisions, epoch: int = 1900
+    cells: pd.Series, name: str, dayfirst: bool | None, log: Decisions, epoch: int = 1900
 ) -> pd.DatetimeIndex:
     """Read a column as local calendar days, with NaT for a cell that is no date.
 
     `epoch` is the year from which the file's spreadsheet counts days.
     """
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    codes, distinct = distinct_cells(cells)
     if not (days := _iso_days(distinct)).hasnans:
         return days[codes]
     readings = [_read(cell, True, epoch) for cell in distinct]

@@ -5,15 +5,18 @@ import pandas as pd
 
 from ..core.input.dates import name_labels
 from . import names
-from .numerals import as_text
+from .numerals import as_text, distinct_cells
 from .values import Table
 
 
 def rows_by_label(table: Table, name: str) -> dict[str, np.ndarray]:
     """The positions of the rows with each label of a column, in the file's order. A blank label is ``""``."""
-    codes, labels = pd.factorize(table.text(name), use_na_sentinel=False)
+    codes, distinct = distinct_cells(table.cells[name])
+    # A workbook may hold one label both as a number and as text.
+    merged, labels = pd.factorize(np.array([as_text(cell) for cell in distinct], dtype=object))
+    codes = merged.astype(np.min_scalar_type(len(labels)))[codes]
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return {label if isinstance(label, str) else "": rows for label, rows in zip(labels, groups, strict=True)}
+    return dict(zip(labels, groups, strict=True))
 
 
 def company_name(table: Table, rows: np.ndarray) -> str | None:
@@ -37,8 +40,9 @@ def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | No
     elif "" in firms:
         lines = name_labels(table.cells.index[firms[""]])
         raise ValueError(f"'{firm_column}' is blank in line {lines}. Name the firm on every row.")
-    symbols = table.text(symbol or firm_column)
-    known = {firm: [each for each in pd.unique(symbols[rows]) if each] for firm, rows in firms.items()}
+    codes, distinct = distinct_cells(table.cells[symbol or firm_column])
+    symbols = [as_text(cell) for cell in distinct]
+    known = {firm: [symbols[code] for code in pd.unique(codes[rows]) if symbols[code]] for firm, rows in firms.items()}
     if ticker is None or not labelled:
         chosen = list(firms)
     else:

@@ -12,7 +12,7 @@ from . import names
 from .cells import as_cells, names_date, unique_names
 from .datetext import is_date
 from .layout import by_ticker
-from .numerals import Cell
+from .numerals import Cell, coded
 
 
 def as_cell(value: object) -> Cell:
@@ -30,7 +30,7 @@ def as_cell(value: object) -> Cell:
     return str(value)
 
 
-def _column(values: pd.Series | pd.Index) -> np.ndarray:
+def _column(values: pd.Series | pd.Index) -> np.ndarray | pd.Categorical:
     if values.dtype.kind in "fiub":
         return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
     try:
@@ -42,8 +42,7 @@ def _column(values: pd.Series | pd.Index) -> np.ndarray:
         distinct = period_ends(distinct)
     if isinstance(distinct, pd.DatetimeIndex) and distinct.tz is None and distinct.is_normalized:
         distinct = np.datetime_as_string(distinct.to_numpy(), "D").tolist()
-    # A missing value has the code -1.
-    return np.array([*map(as_cell, distinct), ""], dtype=object)[codes]
+    return coded(codes, list(map(as_cell, distinct)))
 
 
 def _index_levels(frame: pd.DataFrame, labels: list[Cell]) -> list[tuple[Cell, pd.Index]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import take
 
 from ..core.input.dates import infer_periods_per_year, name_label, name_labels
 from . import names, vendors
@@ -39,8 +40,7 @@ class _Plan:
     code: str | None
 
     def __post_init__(self) -> None:
-        # A row that the reader adds has the position -1, and so the missing value that is put last.
-        self.kept = {name: np.append(self.table.guess(name), np.nan) for name in self.columns.keep}
+        self.kept = {name: self.table.guess(name, self.table.all_rows) for name in self.columns.keep}
 
     def currency(self, rows: np.ndarray) -> str | None:
         """The currency of the prices or the book values, if the file states it."""
@@ -62,7 +62,8 @@ class _Plan:
         ).payouts()
         dated = records.delisting.booked(records.frame, log) if records.delisting else records.frame
         levels = [part for part in ("price", "book") if part in dated]
-        kept = {name: values[dated["row"].to_numpy()] for name, values in self.kept.items()}
+        # A row that the reader has added has the position -1, which gives a missing value.
+        kept = {name: take(values, dated["row"].to_numpy(), allow_fill=True) for name, values in self.kept.items()}
         ended = records.delisting is not None
         frame = one_row_per_period(dated[levels].assign(**kept), payouts.paid, self.code, log, ended=ended)
         frame["dividend"] += payouts.growth_in_kind(dated[levels[0]], frame[levels[0]], log)

@@ -139,7 +139,7 @@ def by_ticker(cells: pd.DataFrame, fields: list[Cell], tickers: list[Cell]) -> p
 
 def _date_column(cells: pd.DataFrame, usual: list[str]) -> str | None:
     def holds_dates(name: str, named: bool) -> bool:
-        sample = filled(cells[name].to_numpy()[:HEAD_ROWS])
+        sample = filled(cells[name].iloc[:HEAD_ROWS])
         # Unless its name or its place says so, a column of numbers is not one of years.
         numbers_count = named or name == cells.columns[0]
         found = sum(is_date(cell, named) and (numbers_count or not is_number(cell)) for cell in sample)
@@ -154,7 +154,7 @@ def _without_notes(cells: pd.DataFrame, date: str | None, log: Decisions) -> pd.
     if date is None:
         dated = np.array([any(map(is_value, row)) for row in cells.to_numpy()], dtype=bool)
     else:
-        dated = are_dates(cells[date].to_numpy())
+        dated = are_dates(cells[date])
     if dated.all() or not dated.any():
         return cells
     first, last = np.flatnonzero(dated)[[0, -1]]
@@ -195,7 +195,7 @@ def _in_bulk(text: Text, body: list[Row], header: list[Cell], usual_dates: list[
     """The cells of a long table, if every line has a date and so none is a note or a title."""
     cells = text.bulk(body[0][0], unique_names(header))
     date = None if cells is None else _date_column(cells, usual_dates)
-    return cells if cells is not None and date and are_dates(cells[date].to_numpy()).all() else None
+    return cells if cells is not None and date and are_dates(cells[date]).all() else None
 
 
 def find_table(

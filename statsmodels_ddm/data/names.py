@@ -72,6 +72,7 @@ RETURN = _usual("total_return", "totalreturn totalreturns")
 RETURN_ALONE = [*RETURN, *_usual("index_return", "totalreturnpct return returns returnpct retpct marketreturn")]
 RETURN_WITH_DELISTING = _usual("return_with_delisting")
 DELISTING_RETURN = _usual("delisting_return", "delistingreturn")
+CRSP_RETURNS = [*_usual("total_return"), *_usual("price_return"), *_usual("delisting_return")]
 DELISTING_CODE = _usual("delisting_code")
 
 BOOK_PER_SHARE = _usual("book_per_share", "bookvaluepershare bvps")

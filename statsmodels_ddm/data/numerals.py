@@ -32,6 +32,8 @@ _CURRENCY = (
     r"|RMB|HKD|SGD|INR|KRW|TWD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|MNT|(?<=\d)p$"
 )
 _WHOLE = re.compile(r"[0-9]{1,30}")
+# The commonest numbers: with any count of decimals but three, the mark cannot separate thousands.
+_ONE_WAY = re.compile(r"-?[0-9]{1,30}([.,])(?:[0-9]{1,2}|[0-9]{4,30})")
 _UNIT = re.compile(_CURRENCY)
 _NUMBER = re.compile(
     r"(?P<before>[-+(]?) *(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:[eE](?P<power>[-+]?\d{1,3}))? *"
@@ -63,9 +65,13 @@ def _read(cell: Cell) -> tuple[float, float, str]:
         return cell, cell, ""
     if _WHOLE.fullmatch(cell):
         return float(cell), float(cell), ""
+    if plain := _ONE_WAY.fullmatch(cell):
+        return (float(cell), math.inf, "") if plain[1] == "." else (math.inf, float(cell.replace(",", ".")), "")
+    if cell.isalpha():
+        return (math.nan, math.nan, "") if cell.lower() in MISSING else (math.inf, math.inf, "")
     unit = _UNIT.search(cell)
     text = (cell.replace(unit[0], "", 1) if unit else cell).translate(_PLAIN_SIGNS).strip()
-    if text.lower() in MISSING and (text or not cell.isalpha()):
+    if text.lower() in MISSING:
         return math.nan, math.nan, ""
     match = _NUMBER.fullmatch(text) if len(text) < 64 else None
     signs = match["before"] + match["after"] if match else None
@@ -85,6 +91,22 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
     return "" if math.isnan(cell) else f"{cell:.15g}"
+
+
+def coded(codes: np.ndarray, cells: list[Cell]) -> pd.Categorical:
+    """A column as the positions of its cells in a list, where -1 is an empty cell. Each cell is then read once."""
+    merged, distinct = pd.factorize(np.array([*cells, ""], dtype=object))
+    return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(distinct, dtype=object), validate=False)
+
+
+def distinct_cells(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's position among a column's distinct cells, and those in the order in which they first stand."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, categories = column.cat.codes.to_numpy(), column.cat.categories.to_numpy()
+        used, position = pd.unique(codes), np.zeros(len(categories), dtype=np.int32)
+        position[used] = np.arange(len(used))
+        return position[codes], categories[used]
+    return pd.factorize(column.to_numpy(), use_na_sentinel=False)
 
 
 def are_filled(cells: np.ndarray) -> np.ndarray:
@@ -111,11 +133,11 @@ def _shows_point(cells: Iterable[Cell]) -> bool:
     return any(isinstance(cell, str) and "." in cell and math.isinf(_read(cell)[1]) for cell in cells)
 
 
-def read_numerals(cells: np.ndarray) -> Numerals:
+def read_numerals(column: pd.Series) -> Numerals:
     """Read a column of cells."""
-    if cells.dtype != object:
-        return Numerals(cells, cells, None, frozenset())
-    codes, distinct = pd.factorize(cells)
+    if column.dtype == float:
+        return Numerals(column.to_numpy(), column.to_numpy(), None, frozenset())
+    codes, distinct = distinct_cells(column)
     try:
         plain = np.where(distinct == "", np.nan, distinct).astype(float)
     except ValueError:

@@ -21,7 +21,7 @@ from .currencies import conversion, latest_currency, stated_currencies
 from .decisions import Decisions
 from .delisting import Delisting, take_delisting
 from .numerals import as_text, is_dash
-from .returns import as_index, read_returns
+from .returns import as_index
 from .values import Table
 
 _RATIO = re.compile(r"(\d+(?:\.\d+)?)\s*(?::|/|-?for-?)\s*(\d+(?:\.\d+)?)")
@@ -48,7 +48,7 @@ def dividend_amounts(table: Table, terms: tuple[str, ...], rows: np.ndarray) -> 
     columns = []
     for name in terms:
         values = table.numbers(name, rows)
-        if table.cells_of(name).dtype == object:
+        if table.cells[name].dtype != float:
             blank = np.flatnonzero(np.isnan(values))
             values[blank[[is_dash(cell) for cell in table.cells_of(name)[rows[blank]]]]] = 0.0
         columns.append(values)
@@ -63,7 +63,7 @@ def dividend_kinds(table: Table, rows: np.ndarray) -> np.ndarray:
 
 def _split_ratios(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
     ratios, plain = np.full(len(rows), np.nan), np.ones(len(rows), dtype=bool)
-    if table.cells_of(name).dtype == object:
+    if table.cells[name].dtype != float:
         for position, cell in enumerate(table.cells_of(name)[rows]):
             if (match := _RATIO.fullmatch(as_text(cell))) and float(match[2]):
                 ratios[position], plain[position] = float(match[1]) / float(match[2]), False
@@ -76,11 +76,10 @@ def _part(table: Table, part: str, terms: tuple[str, ...], rows: np.ndarray) -> 
         return dividend_amounts(table, terms, rows)
     if part == "split":
         return _split_ratios(table, terms[0], rows)
-    if part == "open":
+    if part in ("open", "total_return"):
         # It is evidence only, so a bad cell stops nothing.
         return np.nan_to_num(table.lenient_numbers(terms[0])[rows], nan=np.nan, posinf=np.nan)
-    read = read_returns if part in ("returns", "total_return", "delisting") else Table.numbers
-    return np.sum([read(table, name, rows) for name in terms], axis=0)
+    return np.sum([table.numbers(name, rows) for name in terms], axis=0)
 
 
 def standard_rows(table: Table, rows: np.ndarray, log: Decisions) -> np.ndarray:

@@ -4,21 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.input.dates import DAILY_DAYS, DAYS_PER_YEAR, days_apart, infer_periods_per_year, name_label, name_labels
-from . import names, vendors
 from .decisions import Decisions
-from .values import Table
 
 _BASE = 100.0
 # The usual move in a year, which is 0.1 to 1 for shares if returns are fractions, and 10 to 100 if they are percent.
 _PERCENT_MOVE, _CLEARLY_FRACTIONS, _CLEARLY_PERCENT = 2.0, 1.0, 4.0
-
-
-def read_returns(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
-    """A column of returns as it is written. CRSP writes a letter or a code for a missing one."""
-    if names.is_one_of(name, names.RETURN + names.DELISTING_RETURN):
-        values = table.lenient_numbers(name)[rows]
-        return np.where(np.isinf(values) | np.isin(values, vendors.MISSING_RETURNS), np.nan, values)
-    return table.numbers(name, rows)
 
 
 def _are_percent(returns: pd.Series, name: str, log: Decisions) -> bool:

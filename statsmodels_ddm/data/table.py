@@ -1,5 +1,6 @@
 """From any source to a table."""
 
+import numpy as np
 import pandas as pd
 
 from ..core.input.dates import name_labels
@@ -142,10 +143,12 @@ def read_table(
     log = Decisions()
     table = open_table(path, Style(date, dayfirst, decimal, encoding, sheet, block), log)
     index = table.dates(table.all_rows) if table.date else None
-    frame = pd.DataFrame({name: table.guess(name) for name in table.columns}, index)
-    if not frame.index.is_monotonic_increasing:
+    order = table.all_rows
+    if index is not None and not index.is_monotonic_increasing:
         log.note("The rows are sorted, oldest first.")
-        frame = frame.sort_index(kind="stable")
+        order = np.argsort(index.to_numpy(), kind="stable")
+        index = index[order]
+    frame = pd.DataFrame({name: table.guess(name, order) for name in table.columns}, index, copy=False)
     for guess in [sentence for sentence in log.sentences if sentence.startswith(GUESS)]:
         words = {*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()}
         if not all(str(word).isascii() for word in words):

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import names
+from . import names, vendors
 from .cells import HEAD_ROWS, Row, as_cells, check_cells
 from .datetext import is_date
-from .numerals import Cell, is_number
+from .numerals import Cell, are_filled, coded, is_number
 
 # Room for the most columns that a table may have.
 _MAX_LINE_BYTES = 2_000_000
@@ -57,12 +57,19 @@ def _separator(head: list[str]) -> str:
     return best if 2 * scores[best][1] >= min(len(head), 4) or scores[best][0] > 1 else " "
 
 
-def _stripped(column: pd.Series) -> np.ndarray:
-    """A column that pandas left as text, or as text and numbers, as cells."""
-    codes, distinct = pd.factorize(column)
-    cells = [cell.strip() if isinstance(cell, str) else float(cell) for cell in distinct]
-    # A missing cell has the code -1.
-    return np.array([*cells, ""], dtype=object)[codes]
+def _missing_marks(name: str) -> list[str]:
+    return ["", *vendors.MISSING_RETURN_LETTERS] if names.is_one_of(name, names.CRSP_RETURNS) else [""]
+
+
+def _as_cells(column: pd.Series) -> np.ndarray | pd.Categorical:
+    """A column that pandas has parsed as numbers, as text or as both."""
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(float)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, distinct = column.cat.codes.to_numpy(), column.cat.categories.tolist()
+    else:
+        codes, distinct = pd.factorize(column.to_numpy(object))
+    return coded(codes, [cell.strip() if isinstance(cell, str) else float(cell) for cell in distinct])
 
 
 class Text:
@@ -82,57 +89,61 @@ class Text:
         """The rows that are not empty."""
         return _split(self._lines(), self.separator)
 
-    def _plain_columns(self, sample: list[list[Cell]], header: list[str]) -> list[str]:
+    def _plain_columns(self, sample: list[list[Cell]], header: list[str]) -> set[str]:
         """The columns that start with numbers which can be read in one way only."""
         columns = [set(map(str, column)) for column in zip(*sample, strict=False)]
         written = set().union(*columns)
         if any("," in cell and is_number(cell) for cell in written):
-            return []
+            return set()
         # 1.234 may be over a thousand, unless the comma is taken as the separator.
         if self.separator != "," and not any(re.fullmatch(r"-?\d+\.(\d\d?|\d{4,})", cell) for cell in written):
-            return []
-        return [
+            return set()
+        return {
             name
             for name, cells in zip(header, columns, strict=False)
-            if all(map(_PLAIN_NUMBER.fullmatch, cells)) and not names.is_one_of(name, names.IDENTIFIER + names.TICKER)
-        ]
+            if all(map(_PLAIN_NUMBER.fullmatch, cells - set(_missing_marks(name))))
+            and not names.is_one_of(name, names.IDENTIFIER + names.TICKER)
+        }
+
+    def _parsed(self, start: int, header: list[str], plain: set[str]) -> pd.DataFrame:
+        file = io.BytesIO(self._data)
+        file.seek(start)
+        # A column that turns from numbers to text part of the way down is read cell by cell later.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                file,
+                sep=self.separator,
+                names=header,
+                dtype={name: "category" for name in header if name not in plain},
+                keep_default_na=False,
+                na_values={name: _missing_marks(name) for name in plain},
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                **_EXACT,
+            )
 
     def bulk(self, first: int, header: list[str]) -> pd.DataFrame | None:
         """The cells from line `first` on, by pandas' fast parser. None unless each line has a cell for each name."""
-        ends = itertools.islice(re.finditer(rb"\r\n?|\n", self._data), first - 2, None)
-        body = self._data[next(ends).end() :].rstrip(b"\r\n")
-        lines = 1 + (body.count(b"\n") or body.count(b"\r"))
+        data = self._data
+        start = next(itertools.islice(re.finditer(rb"\r\n?|\n", data), first - 2, None)).end()
+        end = len(data) - len(data[-1000:]) + len(data[-1000:].rstrip(b"\r\n"))
+        lines = 1 + (data.count(b"\n", start, end) or data.count(b"\r", start, end))
         check_cells(lines * len(header))
         rows = itertools.dropwhile(lambda row: row[0] < first, self.rows())
         sample = [cells for _, cells in itertools.islice(rows, min(_SAMPLE_ROWS, HEAD_ROWS + 10_000 // len(header)))]
         if self.separator == " " or any(len(cells) != len(header) for cells in sample):
             return None
-        plain = set(self._plain_columns(sample, header))
         try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                parsed = pd.read_csv(
-                    io.BytesIO(body),
-                    sep=self.separator,
-                    names=header,
-                    dtype={name: object for name in header if name not in plain},
-                    keep_default_na=False,
-                    na_values=[""],
-                    skipinitialspace=True,
-                    skip_blank_lines=False,
-                    **_EXACT,
-                )
+            parsed = self._parsed(start, header, self._plain_columns(sample, header))
         except pd.errors.ParserError:
             # Line by line, the fault is found and named.
             return None
-        if len(parsed) != lines:
+        if len(parsed) != lines + max(len(data[end:].splitlines()) - 1, 0):
             return None
-        columns = {
-            name: column.to_numpy(float) if column.dtype.kind in "fiu" else _stripped(column)
-            for name, column in parsed.items()
-        }
+        columns = {name: _as_cells(column.iloc[:lines]) for name, column in parsed.items()}
         # pandas pads a short line, which then lacks its last cell and some separators.
-        if parsed.iloc[:, -1].hasnans:
-            unquoted = re.sub(rb'"[^"]*"', b"", body) if b'"' in body else body
+        if not are_filled(np.asarray(columns[header[-1]])).all():
+            unquoted = re.sub(rb'"[^"]*"', b"", data[start:])
             if unquoted.count(self.separator.encode()) != lines * (len(header) - 1):
                 return None
-        return as_cells(columns, np.arange(first, first + lines))
+        return as_cells(columns, range(first, first + lines))

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ..core.input.dates import name_label, name_labels
 from . import names, vendors
 from .cells import Grid, list_columns
 from .datetext import read_dates
 from .decisions import Decisions
-from .numerals import Numerals, are_filled, as_text, read_numerals
+from .numerals import Numerals, are_filled, as_text, distinct_cells, read_numerals
 
 
 def check_switch(value: object, option: str) -> None:
@@ -51,6 +52,7 @@ class Table:
         self.columns: pd.Index = self.cells.columns.drop([self.date] if self.date else [])
         self.all_rows = np.arange(len(self.cells))
         self.vendor = names.vendor_of(self.cells.columns)
+        self._cells: dict[str, np.ndarray] = {}
         self._numerals: dict[str, Numerals] = {}
         self._values: dict[str, np.ndarray] = {}
         self._text: dict[str, np.ndarray] = {}
@@ -70,7 +72,9 @@ class Table:
 
     def cells_of(self, name: str) -> np.ndarray:
         """A column as it is written."""
-        return self.cells[name].to_numpy()
+        if name not in self._cells:
+            self._cells[name] = self.cells[name].to_numpy()
+        return self._cells[name]
 
     def _quote(self, name: str, rows: np.ndarray) -> str:
         """Name cells for a message, each with its date or else its line."""
@@ -88,13 +92,13 @@ class Table:
                 f"There is no column of dates in {self.name}, among {list_columns(self.columns)}. Name it with "
                 "date=, and write dates such as 2020-03-31."
             )
-        cells = self.cells_of(self.date)
+        cells = self.cells[self.date]
         if names.is_one_of(self.date, names.YEAR):
             month, day, quarter = (names.find(self.columns, each) for each in (["month"], ["day"], names.QUARTER))
             for part in filter(None, [month, day] if month else [quarter]):
                 joint = "Q" if part == quarter else "-"
                 pairs = zip(cells, self.cells_of(part), strict=True)
-                cells = np.array([as_text(a) + joint + as_text(b).lstrip("Qq") for a, b in pairs], object)
+                cells = pd.Series([as_text(a) + joint + as_text(b).lstrip("Qq") for a, b in pairs], dtype=object)
                 self.log.note(f"'{part}' is joined to '{self.date}' to make the dates.")
         return read_dates(cells, self.date, self.style.dayfirst, self.log, self.grid.epoch)
 
@@ -111,7 +115,7 @@ class Table:
     def numerals(self, name: str) -> Numerals:
         """A column read with each decimal mark."""
         if name not in self._numerals:
-            self._numerals[name] = read_numerals(self.cells_of(name))
+            self._numerals[name] = read_numerals(self.cells[name])
         return self._numerals[name]
 
     @cached_property
@@ -144,12 +148,13 @@ class Table:
 
     def _is_numeric(self, name: str) -> bool:
         """Mostly numbers, and not codes with leading zeros."""
-        if self.cells_of(name).dtype != object:
+        if self.cells[name].dtype == float:
             return True
+        if any(re.fullmatch(r"0\d+", as_text(cell)) for cell in self.cells[name].iloc[:1000]):
+            return False
         point, comma, _, _ = self.numerals(name)
         best = np.minimum(point, comma)
-        coded = any(re.fullmatch(r"0\d+", as_text(cell)) for cell in self.cells_of(name)[:1000])
-        return not coded and np.isfinite(best).sum() >= np.isinf(best).sum()
+        return np.isfinite(best).sum() >= np.isinf(best).sum()
 
     def lenient_numbers(self, name: str) -> np.ndarray:
         """A whole column as numbers, with infinity for a cell that is none."""
@@ -163,6 +168,13 @@ class Table:
             if self.is_french and (codes := np.isin(values, vendors.FRENCH_MISSING)).any():
                 self.log.note("-99.99 and -999 are Kenneth French's marks for a missing value.")
                 values = np.where(codes, np.nan, values)
+            if names.is_one_of(name, names.CRSP_RETURNS):
+                codes = np.isin(values, vendors.MISSING_RETURNS)
+                if np.isinf(values).any():
+                    codes |= self.cells[name].isin(vendors.MISSING_RETURN_LETTERS).to_numpy()
+                values = np.where(codes, np.nan, values)
+                if np.isnan(values).any():
+                    self.log.note(f"In '{name}', any letter or code such as -66 is CRSP's mark for a missing return.")
             self._values[name] = values
         return self._values[name]
 
@@ -179,22 +191,26 @@ class Table:
     def text(self, name: str) -> np.ndarray:
         """A whole column as text, with None for an empty cell."""
         if name not in self._text:
-            codes, distinct = pd.factorize(self.cells_of(name), use_na_sentinel=False)
+            codes, distinct = distinct_cells(self.cells[name])
             self._text[name] = np.array([as_text(cell) or None for cell in distinct], dtype=object)[codes]
         return self._text[name]
 
-    def guess(self, name: str) -> np.ndarray:
-        """A whole column as numbers if it holds only numbers, and otherwise as text."""
+    def _as_words(self, name: str, rows: np.ndarray) -> ExtensionArray:
+        codes, distinct = distinct_cells(self.cells[name])
+        return pd.Series([as_text(cell) or None for cell in distinct]).array.take(codes[rows])
+
+    def guess(self, name: str, rows: np.ndarray) -> np.ndarray | ExtensionArray:
+        """A column's `rows` as numbers if the whole of it holds only numbers, and otherwise as text."""
         if name not in self._values and not self._is_numeric(name):
-            return self.text(name)
+            return self._as_words(name, rows)
         values = self.lenient_numbers(name)
         if len(units := self.numerals(name).units) > 1:
             self.log.doubt(f"'{name}' mixes {name_labels(sorted(units))}. Nothing is converted.")
         if not np.isinf(values).any():
-            return values
+            return values[rows]
         bad = self._quote(name, np.flatnonzero(np.isinf(values)))
         self.log.doubt(f"'{name}' is kept as text, because it holds what is not a number: {bad}.")
-        return self.text(name)
+        return self._as_words(name, rows)
 
     def in_percent(self, name: str) -> bool:
         """Tell whether a column holds French's returns in percent. A copy may have made them fractions."""

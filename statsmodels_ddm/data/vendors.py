@@ -35,6 +35,7 @@ CRSP = Vendor(
         # Negative for a bid-ask midpoint, and zero where there is none.
         "signed_price": "prc dlyprc mthprc",
         "total_return": "ret dlyret mthret",
+        "price_return": "retx dlretx",
         "index_return": "vwretd",
         # In the newer format, the ordinary return holds the delisting return.
         "return_with_delisting": "dlyret mthret",
@@ -125,7 +126,8 @@ PREFERRED_PART = {
 }
 #: CRSP's codes for a delisting for poor performance, after which the return is often missing (Shumway, 1997).
 FAILURE_CODES = range(500, 600)
-#: CRSP's codes for a missing return.
+#: CRSP's codes for a missing return, as numbers and as the letters that SAS writes for them.
+MISSING_RETURN_LETTERS = ("A", "B", "C", "D", "E", "P", "S", "T")
 MISSING_RETURNS = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 #: The notes above the tables of Kenneth French's library, and the titles of those that hold no returns.
