@@ -82,9 +82,10 @@ def parse(hypothesis: Hypothesis | Restriction, names: list[str]) -> Restriction
         rows = len(np.atleast_2d(hypothesis[0]))
         values = np.ravel(hypothesis[1])
         hypothesis = (hypothesis[0], np.repeat(values, rows) if len(values) == 1 else values)
-    for name in names if isinstance(hypothesis, str) else ():
+    for name in names:
         # A true-or-false covariate may go by its own name.
-        if (bare := name.removesuffix("[T.True]")) not in names and bare.isidentifier():
+        bare = name.removesuffix("[T.True]")
+        if isinstance(hypothesis, str) and bare not in names and bare.isidentifier():
             hypothesis = re.sub(rf"(?<![\w(:]){bare}(?![\w\[(:])", name, hypothesis)
     try:
         found = patsy.DesignInfo(names).linear_constraint(hypothesis)

@@ -74,7 +74,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
         if self._restriction is not None:
             raise NotApplicableError("sensitivity refits the model, so call it on a fit without restrictions.")
         history, rates = self.model.history, []
-        ratios = np.atleast_1d(price_to_book).tolist()
+        ratios = np.asarray(price_to_book).ravel().tolist()
         for ratio in ratios:
             check_positive("price_to_book", ratio)
             model = PrivateCompany(history, price_to_book=ratio)
@@ -121,7 +121,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
                 zorder=3,
                 label="This fit",
             )
-        table = self.sensitivity(np.sort(np.atleast_1d(price_to_book)), alpha, annual)
+        table = self.sensitivity(np.sort(np.asarray(price_to_book).ravel()), alpha, annual)
         plotting.plot_rate(table, "Required return at each price-to-book ratio", annual, alpha, ax)
         return figure
 

@@ -106,7 +106,8 @@ class RegressionResults(Estimates):
     def _carried(self, model: RegressionModel) -> Self:
         errors = {"inverse": self.normalized_cov_params, "cov": self.cov_params_default, "scale": self.scale}
         earlier = errors | {"df_resid": self.df_resid, "sample": self._first_sample(model)}
-        return type(self)(model, **self._recipe() | {"earlier": earlier})
+        recipe: dict[str, Any] = self._recipe() | {"earlier": earlier}
+        return type(self)(model, **recipe)
 
     def _regressors(self) -> np.ndarray:
         return super()._regressors() @ free_directions(self._restriction, len(self.params))

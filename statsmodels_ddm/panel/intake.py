@@ -14,7 +14,7 @@ from ..core.input import intake, long
 from ..core.input.checks import as_numbers, check_choice, is_pandas, one_column
 from ..core.input.dates import is_dated, name_label, name_labels
 from ..core.input.formulas import Formula, FormulaError
-from ..core.input.frames import as_frame, is_frame
+from ..core.input.frames import as_frame, foreign_column, is_foreign, is_frame
 from ..core.types import ArrayLike, Missing
 from .calendar import common_frequency, common_periods
 from .history import Panel, merged
@@ -219,24 +219,25 @@ def from_arrays(
     """Check and lag the constructor's arguments. A `Panel` passes through, which is how formulas arrive."""
     if isinstance(price, Panel):
         return price
-    price, name = one_column(price, "price")
-    labels = price.index if is_pandas(price) else None
+    level, name = one_column(price, "price")
+    labels, count = level.index if is_pandas(level) else None, len(level)
     if isinstance(labels, pd.MultiIndex) and labels.nlevels == 2 and by is None and date is None:
         by, date = labels.get_level_values(0), labels.get_level_values(1)
     if by is None or date is None:
         raise ValueError("Give each row's firm and date as by= and date=, or index the prices by firm and date.")
 
-    def beside(values: Labels, column: str) -> Any:
+    def beside(given: Labels, column: str) -> Any:
+        values: Any = foreign_column(given).array if is_foreign(given) else given
         if is_pandas(values) and labels is not None and not values.index.equals(labels):
             if not (labels.is_unique and values.index.is_unique and values.index.isin(labels).all()):
                 raise ValueError(f"The labels of '{column}' and '{name}' disagree. Give each the same rows.")
             values = values.reindex(labels) if len(values) == len(labels) else values
-        if np.ndim(values) != 1 or len(values) != len(price):
-            raise ValueError(f"'{column}' must have one value for each of the {len(price)} rows of '{name}'.")
+        if np.ndim(values) != 1 or len(values) != count:
+            raise ValueError(f"'{column}' must have one value for each of the {count} rows of '{name}'.")
         return values.array if isinstance(values, pd.Series | pd.Index) else values
 
     dividend, paid_name = (None, "dividend") if dividend is None else one_column(dividend, "dividend")
-    keys = {"firm": beside(by, "by"), "date": beside(date, "date"), "row": np.arange(len(price))}
+    keys = {"firm": beside(by, "by"), "date": beside(date, "date"), "row": np.arange(count)}
     market = _market(as_frame(keys), "firm", "date")
     order, later, names = market.data["row"].to_numpy(), ~market.opening, market.labels
     columns = {}
@@ -245,7 +246,7 @@ def from_arrays(
         columns[column][later] = as_numbers(beside(values, column)[order][later], column, names[later])
     rows, fields = _lagged(
         _Market(market.data[[]], market.firms, market.spans),
-        (name, np.asarray(price)[order]),
+        (name, np.asarray(level)[order]),
         (paid_name, None if dividend is None else beside(dividend, paid_name)[order]),
         {column: np.isnan(values) for column, values in columns.items()},
         missing,

@@ -1,6 +1,6 @@
 """The firms' rates before and after shrinking."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,9 @@ def before_and_after(before: pd.Series, after: pd.DataFrame, annual: bool, alpha
     after = after.sort_values("estimate")
     rows, named = np.arange(len(after)), len(after) <= _MOST_NAMED
     height = max(1.6 + 0.2 * len(after), 3) if named else 5.5
-    figure, ax = plotting.new_figure(figsize=(8, height)) if ax is None else (ax.figure, ax)
+    figure, ax = plotting.new_figure(figsize=(8, height)) if ax is None else plotting.figure_and_axes(ax)
     own, shrunk = plotting.COLORS[1], plotting.COLORS[0]
-    band = {"color": shrunk, "alpha": 0.2, "label": f"{100 * (1 - alpha):g}% interval"}
+    band: dict[str, Any] = {"color": shrunk, "alpha": 0.2, "label": f"{100 * (1 - alpha):g}% interval"}
     if named:
         ax.hlines(rows, after["lower"], after["upper"], linewidth=6, **band)
         ax.hlines(rows, before[after.index], after["estimate"], color=own, linewidth=0.9)
