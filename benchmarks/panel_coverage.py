@@ -34,18 +34,8 @@ def errors(kind, nobs, rng):
             return drawn
 
 
-def staggered(noise, rates, size, firm):
-    """Sectors of `size` firms, of which half leave soon after the others enter."""
-    nobs, firms = noise.shape[1], np.arange(FIRMS)
-    entries, exits = np.where(firms % 2, 0, round(0.45 * nobs)), np.where(firms % 2, round(0.55 * nobs), nobs)
-    data = long_frame(rates[:, None] + noise, entries, sector=firms[:, None] // size, exit=exits[:, None])
-    results = model_of("price ~ 1", data[data["period"] <= data["exit"]]).fit()
-    return scored(results.firm_returns(toward="sector").iloc[firm], rates[firm])
-
-
-def trial(nobs, kind, rng):
-    if kind == "proportional":  # These are the model's own errors.
-        return {}
+def market(nobs, kind, rng):
+    """Errors, one firm to score, entries, the rates that firms would have if they differed, and covariates."""
     noise, firm = errors(kind, nobs, rng), rng.integers(FIRMS)
     entries = np.where(np.arange(FIRMS) % 3, 0, rng.integers(0, nobs // 2, FIRMS))
     rates = RATE + SPREAD * rng.standard_normal(FIRMS)
@@ -54,6 +44,13 @@ def trial(nobs, kind, rng):
         "inflation": rng.standard_normal(nobs + 1),
         "sector": np.arange(FIRMS)[:, None] % 4,
     }
+    return noise, firm, entries, rates, columns
+
+
+def trial(nobs, kind, rng):
+    if kind == "proportional":  # These are the model's own errors.
+        return {}
+    noise, _, entries, _, columns = market(nobs, kind, rng)
     covered, rejected = {}, {}
     model = model_of("price ~ size + inflation", long_frame(RATE + noise, entries, **columns))
     for cov_type in ("driscoll-kraay", "two-way", "date"):
@@ -64,15 +61,6 @@ def trial(nobs, kind, rng):
         rejected |= {f"{test} test, {cov_type}": bool(pvalue < 0.05) for test, pvalue in pvalues.items()}
         if cov_type != "two-way":  # It has the same test as "date".
             rejected[f"one common rate, {cov_type}"] = bool(results.common_rate_test(399, rng)["pvalue"] <= 0.05)
-    covered["shrunk rate, no spread"] = scored(results.firm_returns().iloc[firm], RATE)
-    data = long_frame(rates[:, None] + noise, entries, **columns)
-    results = model_of("price ~ size", data, firm_effects=True).fit()
-    covered["own rate"] = scored(results.firm_returns(shrink=False).iloc[firm], rates[firm])
-    covered["firm's rate by date"] = scored(results.required_return().loc[firm].iloc[-1], rates[firm])
-    covered["shrunk rate"] = scored(results.firm_returns().iloc[firm], rates[firm])
-    covered["shrunk rate, toward a sector"] = scored(results.firm_returns(toward="sector").iloc[firm], rates[firm])
-    for size in (2, 4):
-        covered[f"shrunk rate, staggered sectors of {size}"] = staggered(noise, rates, size, firm)
     return {("PanelDDM", what, "coverage"): value for what, value in covered.items()} | {
         ("PanelDDM", what, "size"): value for what, value in rejected.items()
     }
