@@ -19,6 +19,7 @@ from .linear.listed import DDM as DDM
 from .linear.prior import Prior as Prior
 from .linear.private import PrivateCompany as PrivateCompany
 from .panel.model import PanelDDM as PanelDDM
+from .regime.bayes.prior import RegimePrior as RegimePrior
 from .regime.listed import MarkovDDM as MarkovDDM
 from .regime.private import MarkovPrivateCompany as MarkovPrivateCompany
 from .regime.selection import select_regimes as select_regimes

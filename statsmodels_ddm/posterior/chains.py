@@ -39,6 +39,13 @@ class Chain(ABC):
         """Move on, and return `count` draws, as ``Draws(params, 1, 0, extra, latent)``."""
 
 
+def check_sizes(draws: int, burn: int, chains: int) -> None:
+    """Refuse a run that is too short to judge, or absurdly long."""
+    check_count("chains", chains, most=MOST_CHAINS)
+    check_count("draws", draws, LEAST_DRAWS, MOST_DRAWS // chains)
+    check_count("burn", burn, 0, MOST_DRAWS // chains)
+
+
 def _blocks(total: int, size: int) -> Iterator[int]:
     return (min(size, total - done) for done in range(0, total, size))
 
@@ -53,15 +60,14 @@ class Run:
     def __init__(
         self, start: Callable[[np.random.Generator], Chain], burn: int, chains: int, rng: Seed, progress: bool | None
     ) -> None:
-        check_count("chains", chains, most=MOST_CHAINS)
-        check_count("burn", burn, 0, MOST_DRAWS // chains)
+        check_sizes(LEAST_DRAWS, burn, chains)
         seeds = np.random.SeedSequence(generator(rng).integers(2**63)).spawn(chains)
         self._chains = [start(np.random.default_rng(seed)) for seed in seeds]
         self._burn, self._progress = int(burn), progress
 
     def first(self, draws: int) -> Draws:
         """Warm each chain up, and keep its next `draws` draws."""
-        check_count("draws", draws, LEAST_DRAWS, MOST_DRAWS // len(self._chains))
+        check_sizes(draws, self._burn, len(self._chains))
         return self._joined(self._advance(self._burn, draws, 1), 1)
 
     def doubled(self, earlier: Draws) -> Draws:

@@ -66,7 +66,7 @@ def quantiles(values: np.ndarray, alpha: float) -> np.ndarray:
     return np.moveaxis(np.quantile(values, [0.5, alpha / 2, 1 - alpha / 2], axis=0, method="inverted_cdf"), 0, -1)
 
 
-def mean_and_limits(values: np.ndarray, alpha: float) -> np.ndarray:
-    """As `quantiles`, with the mean in place of the median. The limits stretch if need be to hold it."""
-    limits, mean = quantiles(values, alpha), values.mean(axis=0)
+def mean_and_limits(values: np.ndarray, alpha: float, exact_mean: np.ndarray | None = None) -> np.ndarray:
+    """As `quantiles`, with the mean, or an exact one, in place of the median. The limits stretch to hold it."""
+    limits, mean = quantiles(values, alpha), values.mean(axis=0) if exact_mean is None else exact_mean
     return np.stack([mean, np.minimum(limits[..., 1], mean), np.maximum(limits[..., 2], mean)], axis=-1)

@@ -24,7 +24,7 @@ def _panels(names: list[str], figsize: tuple[float, float] | None) -> tuple["Fig
         ax.remove()
     for ax, name in zip(axes.flat, names, strict=False):
         ax.set_title(plotting.plain(name), fontsize="medium")
-        ax.locator_params(nbins=4)
+        ax.locator_params(nbins=3)
     return figure, list(axes.flat[: len(names)])
 
 

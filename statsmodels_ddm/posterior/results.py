@@ -140,10 +140,13 @@ class PosteriorResults(NoFrequentistTests, RateResults, LikelihoodModelResults):
         """Equal-tailed credible intervals, at the level ``1 - alpha``."""
         return quantiles(self._draws.params, alpha)[:, 1:]
 
-    def _limits_by_row(self, draws_at: Callable[[slice], np.ndarray], rows: int, alpha: float) -> np.ndarray:
+    def _limits_by_row(
+        self, draws_at: Callable[[slice], np.ndarray], rows: int, alpha: float, means: np.ndarray | None = None
+    ) -> np.ndarray:
         """Shape (rows, 3): `mean_and_limits` of the columns that `draws_at` gives, a few at a time to spare memory."""
         step = max(_BLOCK // len(self._draws), 1)
-        blocks = [mean_and_limits(draws_at(slice(row, row + step)), alpha) for row in range(0, rows, step)]
+        spans = [slice(row, row + step) for row in range(0, rows, step)]
+        blocks = [mean_and_limits(draws_at(span), alpha, None if means is None else means[span]) for span in spans]
         return np.vstack([np.empty((0, 3)), *blocks])
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
@@ -162,7 +165,12 @@ class PosteriorResults(NoFrequentistTests, RateResults, LikelihoodModelResults):
 
     @property
     def _varying(self) -> dict[str, np.ndarray]:
-        return {name: values for name, values in self._quantities.items() if (values != values[0]).any()}
+        """The quantities to plot: those that are neither fixed nor another name for one before."""
+        shown: dict[str, np.ndarray] = {}
+        for name, values in self._quantities.items():
+            if (values != values[0]).any() and not any(np.array_equal(values, other) for other in shown.values()):
+                shown[name] = values
+        return shown
 
     def probability(self, statement: str, annualize: bool = False) -> float:
         """The posterior probability of an inequality: the share of the draws in which it holds.

@@ -19,6 +19,7 @@ from ..markov import chain, logit
 from ..markov import point as pt
 from ..markov.chain import Probabilities
 from . import inherited, restrictions, tvtp
+from .bayes.fitting import BayesianFit
 from .covariance import COV_TYPES, CovType
 from .inherited import Row
 from .likelihood import Evaluation
@@ -28,7 +29,7 @@ from .results import RegimeResults
 from .search import MAXITER
 
 
-class RegimeModel(RateModel, MarkovRegression):
+class RegimeModel(BayesianFit, RateModel, MarkovRegression):
     """An `Equation` whose coefficients follow a Markov chain.
 
     Every inherited method that would use statsmodels' own recursions is overridden, so that all agree

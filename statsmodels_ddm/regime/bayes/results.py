@@ -1,0 +1,399 @@
+"""The posterior of a regime model."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...core.findings import Finding, NotApplicableError
+from ...core.forecast import DRAWS, future_of, generator
+from ...core.input.checks import check_choice
+from ...core.paths import check_draws
+from ...core.summary import number
+from ...core.tables import INTERVAL
+from ...core.types import Covariates, Numbers, Seed, Table
+from ...markov.chain import PROBABILITIES, Probabilities
+from ...markov.diagnostics import thin_regimes
+from ...markov.forecast import RegimeForecast
+from ...markov.results import ChainResults
+from ...posterior.draws import Draws, mean_and_limits, quantiles
+from ...posterior.results import PosteriorResults
+from ..extension import ExtendableRegimes
+from ..forecast import ParameterSets
+from ..inherited import Row, rows_between
+from ..ratios import RegimeRatios
+from ..summary import Facts
+from . import diagnostics
+from .forecast import forecast
+from .parameters import ParameterDraws, RegimesByDate, ergodic, regimes_by_date
+from .prior import RegimePrior
+
+if TYPE_CHECKING:
+    from ..base import RegimeModel
+
+DF = "degrees_of_freedom"
+# Figures by date filter about this many draws times periods, which takes a second, but never fewer draws than this.
+_MOST_FILTERED, _LEAST_FILTERED = 4_000_000, 1000
+_CARRIED = "The draws, and the priors above, are those of another sample. Pass refit=True to draw from this one's."
+_STUDENT = (
+    "With Student-t errors, sigma is their scale and a rate is the centre of its regime's returns. Outliers count for "
+    "less, so where they are mostly losses the rates lie above the mean return."
+)
+
+
+class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
+    """The results of `MarkovDDM.fit_bayes`. Estimates are posterior means, and intervals equal-tailed.
+
+    Attributes
+    ----------
+    params : Series or ndarray
+        The means of the parameters of `fit`.
+    prior : RegimePrior
+    findings : list of Finding
+        What to know before trusting the posterior.
+
+    Notes
+    -----
+    Besides the parameters, `sample` and `probability` know ``long_run_return``, ``regime_return[j]``, ``ergodic[j]``,
+    a private payer's ``price_to_book[j]``, and with Student-t errors ``degrees_of_freedom``.
+
+    The probabilities by date are those of eq41 and eq42, averaged over the draws. So the filtered and predicted ones
+    know the whole sample through the parameters, as those of `fit` do.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.markov_listed(126, rng=1)
+    >>> posterior = ddm.MarkovDDM(data["price"], data["dividend"], variance="proportional").fit_bayes()
+    >>> limits = posterior.transition_intervals()
+    >>> bool((limits["lower"] > 0).all() and (limits["upper"] < 1).all())
+    True
+    """
+
+    _title = "Regime-Switching Dividend Discount Model Posterior"
+    _kept: ClassVar[tuple[str, ...]] = (*PosteriorResults._kept, "_by_variance", "_assumptions", "_transitions")
+    prior: RegimePrior
+
+    def __init__(
+        self, model: "RegimeModel", draws: Draws, prior: RegimePrior, by_variance: bool, assumptions: list[str]
+    ) -> None:
+        super().__init__(model, draws, prior)
+        self._by_variance, self._assumptions = by_variance, assumptions
+        self.k_params += self._is_student
+        self.df_resid -= self._is_student
+
+    def _recipe(self) -> dict[str, Any]:
+        return super()._recipe() | {"by_variance": self._by_variance, "assumptions": self._assumptions}
+
+    def _refitted(self, model: "RegimeModel", **fit_kwargs: Any) -> Any:
+        draws, order_by = self._draws, "variance" if self._by_variance else None
+        options = {"prior": self.prior, "errors": "t" if self._is_student else "normal", "order_by": order_by}
+        sizes = {"draws": len(draws) // draws.chains, "burn": draws.burn, "chains": draws.chains}
+        return model.fit_bayes(**options | sizes | fit_kwargs)
+
+    def _carried(self, model: "RegimeModel") -> "RegimePosterior":
+        assumptions = list(dict.fromkeys([*self._assumptions, _CARRIED]))
+        return type(self)(model, **self._recipe() | {"assumptions": assumptions})
+
+    # The draws
+
+    @property
+    def k_regimes(self) -> int:
+        """The number of regimes."""
+        return self.model.k_regimes
+
+    @property
+    def _is_student(self) -> bool:
+        return "df" in self._draws.extra
+
+    @cached_property
+    def _parameters(self) -> ParameterDraws:
+        return ParameterDraws(self.model.layout, self._draws.params, self._draws.extra.get("df"))
+
+    @cached_property
+    def _transitions(self) -> np.ndarray:
+        return self._parameters.long_run_transitions(self.model.regression.series.tvtp)
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        return ergodic(self._transitions)
+
+    @property
+    def _regime_rates(self) -> np.ndarray:
+        """Shape (draws, N), at the mean covariates."""
+        return self._parameters.rates(self.model.sample.mean_covariates[None])[:, 0]
+
+    def _rate_draws(self, covariates: np.ndarray) -> np.ndarray:
+        return np.einsum("srj,sj->sr", self._parameters.rates(covariates), self._shares)
+
+    def _rate_quantities(self) -> dict[str, np.ndarray]:
+        return super()._rate_quantities() | _by_regime("regime_return", self._regime_rates)
+
+    def _other_quantities(self) -> dict[str, np.ndarray]:
+        return _by_regime("ergodic", self._shares) | ({DF: self._draws.extra["df"]} if self._is_student else {})
+
+    def degrees_of_freedom(self, alpha: float = 0.05) -> pd.Series:
+        """The degrees of freedom of Student-t errors: their median as `estimate`, and `lower` and `upper`.
+
+        Few mean fat tails. `alpha` is one minus the interval's level.
+        """
+        if not self._is_student:
+            raise NotApplicableError("These errors are normal. Pass errors='t' to fit_bayes to estimate their tails.")
+        return pd.Series(quantiles(self._quantities[DF], alpha), INTERVAL)
+
+    # The chain
+
+    @property
+    def _transition(self) -> np.ndarray:
+        return self._transitions.mean(axis=0)
+
+    @property
+    def _ergodic(self) -> np.ndarray:
+        return self._shares.mean(axis=0)
+
+    def _regime_limits(self, alpha: float) -> np.ndarray:
+        return mean_and_limits(self._regime_rates, alpha)
+
+    def _regime_columns(self) -> dict[str, np.ndarray]:
+        return {"sigma": np.sqrt(self._parameters.variances).mean(axis=0)}
+
+    def transition_intervals(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each entry of `transition_matrix` with its interval, which lies inside 0 to 1.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            By the regimes moved `from` and `to`: `estimate`, `lower` and `upper`.
+        """
+        index = pd.MultiIndex.from_product([self._regimes] * 2, names=["from", "to"])
+        return pd.DataFrame(mean_and_limits(self._transitions, alpha).reshape(-1, 3), index, INTERVAL)
+
+    @property
+    def initial_probabilities(self) -> pd.Series:
+        """The paper's ρ: the first period's probabilities."""
+        return pd.Series(self._parameters.initial(self.model.regression.series).mean(axis=0), self._regimes)
+
+    # By date
+
+    @property
+    def _filtered_rows(self) -> slice:
+        """The draws under which the filter is run: all of them, unless the history is long."""
+        return slice(None, None, max(len(self._draws) // max(_MOST_FILTERED // self.nobs, _LEAST_FILTERED), 1))
+
+    @cached_property
+    def _all_by_date(self) -> dict[str, RegimesByDate]:
+        return regimes_by_date(
+            self._parameters.take(self._filtered_rows), self.model.regression.series, generator(None)
+        )
+
+    def _by_date(self, kind: Probabilities) -> RegimesByDate:
+        check_choice("probabilities", kind, PROBABILITIES)
+        return self._all_by_date[kind]
+
+    def _probabilities(self, kind: Probabilities) -> np.ndarray:
+        return self._by_date(kind).probabilities.copy()
+
+    def _regime_rates_by_date(self) -> np.ndarray:
+        return self._parameters.mean().rates(self.model.history.covariates)[0]
+
+    def _returns(self) -> pd.Series:
+        return pd.Series(self.model.history.returns, self.model.history.index, name="Return a period")
+
+    def _loglike(self) -> float:
+        return self._parameters.mean().loglikes(self.model.regression.series)[0] + self.model.equation.log_jacobian
+
+    @property
+    def most_likely_path(self) -> pd.Series | np.ndarray:
+        """The most likely sequence of regimes at the posterior mean (Viterbi's)."""
+        from ...markov.compiled.recursions import viterbi
+
+        series = self.model.regression.series
+        path = np.zeros(len(series.y), dtype=np.int64)
+        viterbi(*(each[0] for each in self._parameters.mean().logs(series)), path)  # type: ignore[call-arg]
+        return self.model.history.by_date(path[series.observed], "regime")
+
+    def required_return(
+        self,
+        exog: Covariates | None = None,
+        alpha: float = 0.05,
+        annualize: bool = False,
+        probabilities: Probabilities = "smoothed",
+    ) -> pd.DataFrame:
+        """The posterior of the rate that held at each date, whichever regime that was.
+
+        Parameters
+        ----------
+        exog : array_like, DataFrame or dict, optional
+            New covariates. They have no date, so the result is the long-run rate at each row.
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give ``(1 + k)**n - 1`` for ``n`` periods a year, in place of the rate a period.
+        probabilities : {"smoothed", "filtered", "predicted"}
+            What is known of each date's regime: the whole sample, the past and that date, or the past alone.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper`, as fractions.
+        """
+        if exog is not None:
+            return super().required_return(exog, alpha, annualize)
+        history, found = self.model.history, self._by_date(probabilities)
+        covariates, parameters = history.covariates, self._parameters.take(self._filtered_rows)
+
+        def held(rows: slice) -> np.ndarray:
+            return np.take_along_axis(parameters.rates(covariates[rows]), found.regimes[:, rows, None], 2)[..., 0]
+
+        means = (found.coefficients[:, : covariates.shape[1]] * covariates).sum(axis=1)
+        return self._rate_table(self._limits_by_row(held, history.nobs, alpha, means), alpha, annualize, history.index)
+
+    def predict(
+        self, start: Row = None, end: Row = None, probabilities: Probabilities | None = None, conditional: bool = False
+    ) -> Table | np.ndarray:
+        """The posterior mean of the expected price, or growth of book value, within the sample.
+
+        Parameters
+        ----------
+        start, end : int or label, optional
+            The first and last period, by position or date.
+        probabilities : {"smoothed", "filtered", "predicted"}, optional
+            The regimes' weights, by default "smoothed", which has seen the outcome.
+        conditional : bool
+            Give a column for each regime, not their average.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+        """
+        if conditional:
+            return self.model.predict(self.params, start, end, conditional=True)
+        equation, history = self.model.equation, self.model.history
+        means = equation.endog_from((self._by_date(probabilities or "smoothed").coefficients * equation.x).sum(axis=1))
+        rows = rows_between(history.index, start, end)
+        return pd.Series(means[rows], history.index[rows]) if history.is_pandas else means[rows]
+
+    @property
+    def fittedvalues(self) -> np.ndarray:
+        """`predict` with smoothed probabilities."""
+        return np.asarray(self.predict())
+
+    @property
+    def resid(self) -> np.ndarray:
+        """The price, or growth of book value, less `fittedvalues`."""
+        return self.model.equation.endog - self.fittedvalues
+
+    def get_forecast(
+        self,
+        steps: int = 1,
+        dividend: Numbers | None = None,
+        exog: Covariates | None = None,
+        *,
+        exog_tvtp: Covariates | None = None,
+        draws: int = DRAWS,
+        rng: Seed = None,
+    ) -> RegimeForecast:
+        """Forecast the regimes, the rate, and the price or book value, from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        steps, dividend, exog, exog_tvtp
+            As for the results of `fit`.
+        draws : int
+            The number of simulated paths. Each takes its parameters from one draw of the posterior.
+        rng : int or numpy.random.Generator, optional
+            By default a fixed seed, so that the forecast repeats.
+
+        Returns
+        -------
+        RegimeForecast
+            With `predicted_mean`, `se_mean`, `conf_int`, `summary_frame`, `regime_probabilities` and
+            `required_return`. For a private company its `value` is the forecast of the company's value.
+        """
+        model, parameters, rng = self.model, self._parameters.take(self._filtered_rows), generator(rng)
+        future = future_of(model.history, steps, dividend, exog)
+        check_draws(draws, steps)
+        tvtp = model.future_tvtp(steps, exog_tvtp, exog)
+        logits = parameters.params[:, model.layout.logit_positions] if model.layout.spec.k_tvtp else None
+        last, transitions = self._by_date("filtered").last, self._transitions[self._filtered_rows]
+        sets = ParameterSets(parameters.coefficients, parameters.variances, last, transitions, logits)
+        return forecast(model.equation, future, tvtp, sets, parameters.df, draws, rng)
+
+    def forecast(
+        self, steps: int = 1, dividend: Numbers | None = None, exog: Covariates | None = None, **options: Any
+    ) -> pd.Series | np.ndarray:
+        """The `predicted_mean` of `get_forecast`, which takes the same arguments."""
+        return self.get_forecast(steps, dividend, exog, **{"draws": 100} | options).predicted_mean
+
+    # What the user reads
+
+    def _find(self) -> list[Finding]:
+        spec, smoothed = self.model.layout.spec, self._probabilities("smoothed")
+        found = thin_regimes(smoothed, self.model.history.index, int(spec.switching.sum()))
+        found += diagnostics.regimes_from_prior(smoothed)
+        if spec.switching_variance and not self._by_variance:
+            found += diagnostics.labels_overlap(self._regime_rates, self._parameters.variances)
+        return super()._find() + found
+
+    def _option_facts(self) -> Facts:
+        return [("Variance", self.model.variance)]
+
+    def _facts(self) -> tuple[Facts, Facts]:
+        left, right = super()._facts()
+        right.insert(1, ("Regimes", str(self.k_regimes)))
+        errors = f"t, {number(self.degrees_of_freedom()['estimate'], 1)} df" if self._is_student else "normal"
+        return [*left, *self._option_facts(), ("Errors", errors)], right
+
+    def _tabulated(self) -> list[str]:
+        return [*super()._tabulated(), DF] if self._is_student else super()._tabulated()
+
+    def _stated_priors(self) -> list[str]:
+        return self._assumptions
+
+    def _notes(self) -> list[str]:
+        first = "lowest variance" if self._by_variance else "highest rate"
+        lines = [
+            f"In every draw regime 0 has the {first}. Regime rates and durations are by period, and durations are "
+            "those of the mean transition matrix. The required return is the rates' ergodic average."
+        ]
+        if names := self.model.tvtp_names:
+            lines.append(f"From tvtp0 on, the transitions follow {', '.join(names)}. The matrix is their long-run one.")
+        if self._is_student:
+            lines.append(_STUDENT)
+        return lines + super()._notes()
+
+
+class PrivateRegimePosterior(RegimeRatios, RegimePosterior):
+    """The results of `MarkovPrivateCompany.fit_bayes`: `RegimePosterior`, and a ratio and a value by regime.
+
+    A ratio's estimate is its median, and its limits are quantiles. A draw with δ ≤ 0 counts as an unbounded ratio.
+    """
+
+    _title = "Regime-Switching Private Company Posterior"
+
+    def _book_to_price_limits(self, alpha: float) -> np.ndarray:
+        return quantiles(self._parameters.coefficients[..., -1], alpha)
+
+    def _mean_book_to_price(self) -> np.ndarray:
+        return self._by_date("smoothed").coefficients[:, -1]
+
+    def _other_quantities(self) -> dict[str, np.ndarray]:
+        if self.model.payout_weight is not None:
+            return super()._other_quantities()
+        inverses = self._parameters.coefficients[..., -1]
+        ratios = np.divide(1, inverses, out=np.full(inverses.shape, np.inf), where=inverses > 0)
+        return _by_regime("price_to_book", ratios) | super()._other_quantities()
+
+    def _find(self) -> list[Finding]:
+        informed = self.prior.long_run.informs_ratio
+        return [finding for finding in super()._find() if not (informed and finding.code == "ratio_from_books")]
+
+
+def _by_regime(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"{name}[{regime}]": column for regime, column in enumerate(values.T)}
