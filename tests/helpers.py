@@ -67,3 +67,27 @@ def assert_matches_statsmodels(ours, theirs, restricted, restriction):
     ]
     np.testing.assert_allclose(table["statistic"], expected, rtol=1e-8, atol=1e-10)
     np.testing.assert_allclose(table.loc["F", "pvalue"], theirs.f_test(restriction).pvalue, **close)
+
+
+def listed_with_market(months=180, seed=0):
+    """A company with a beta of 1.2, and its market, by month."""
+    rng, dates = np.random.default_rng(seed), pd.date_range("2009-12-31", periods=months + 1, freq="ME", name="date")
+    market = rng.normal(0.006, 0.04, months + 1)
+    prices = (100 * np.cumprod(1 + each) for each in (1.2 * market + rng.normal(0, 0.04, months + 1), market))
+    frames = [pd.DataFrame({"price": price.round(2)}, dates) for price in prices]
+    return [each.assign(dividend=(0.005 * each["price"]).round(2) * (dates.month % 3 == 0)) for each in frames]
+
+
+def accounts_with_peers(years=6, seed=0):
+    """A private company's annual accounts, with one valuation three years old, and eight listed peers."""
+    rng, dates = np.random.default_rng(seed), pd.date_range(end="2018-12-31", periods=years, freq="YE", name="date")
+
+    def accounts():
+        book = rng.uniform(10, 50) * np.cumprod(1 + rng.normal(0.06, 0.03, years))
+        return pd.DataFrame({"book": book, "dividend": book * rng.uniform(0.03, 0.06, years)}, dates).round(2)
+
+    company = accounts()
+    peers = pd.concat({f"P{number}": accounts() for number in range(8)}, names=["ticker"]).reset_index()
+    ratios = np.repeat(rng.lognormal(0.8, 0.3, 8), years)
+    marks = (2.4 * company["book"]).round(2).where(dates.year == 2015)
+    return company.assign(valuation=marks), peers.assign(price=(peers["book"] * ratios).round(2), beta=ratios / 2)

@@ -61,7 +61,7 @@ def present_value(
 
     References
     ----------
-    Battulga, G. (2022). Parameter estimation methods of required rate of return on stock. arXiv:2206.09657.
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
 
     Examples
     --------

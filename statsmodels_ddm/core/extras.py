@@ -1,6 +1,9 @@
 """Imports of optional dependencies."""
 
 import importlib
+import importlib.util
+import re
+from pathlib import Path
 from types import ModuleType
 
 
@@ -10,6 +13,32 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"This needs {module.partition('.')[0]}, which comes with statsmodels_ddm[{extra}]. "
-            f'In a clone of the project, run: pip install ".[{extra}]"'
+            f"This needs {module.partition('.')[0]}, which comes with statsmodels_ddm[{extra}]. {_advice(extra)}"
         ) from error
+
+
+def _advice(extra: str) -> str:
+    """The packages themselves are named, since the project is installed from a clone or a URL and not by its name."""
+    in_clone = f'pip install ".[{extra}]"'
+    if not (packages := _packages(extra)):
+        return f"In a clone of the project, run: {in_clone}"
+    return f"Run: pip install {' '.join(packages)} (or, in a clone of the project, {in_clone})"
+
+
+def _packages(extra: str) -> list[str]:
+    """What the installed project's metadata lists under `extra`. Nothing if it runs from a folder, uninstalled."""
+    from importlib import metadata
+
+    found = next(iter(metadata.distributions(name="statsmodels_ddm")), None)
+    packages = []
+    for line in (found and found.requires) or []:
+        if match := re.fullmatch(rf"([\w.-]+)(?:\[(.*?)\])?.*; *extra == ['\"]{extra}['\"]", line):
+            own = match[1].replace("-", "_") == "statsmodels_ddm"
+            packages += [name for each in match[2].split(",") for name in _packages(each)] if own else [match[1]]
+    return packages
+
+
+def folder_of(package: str, extra: str) -> Path:
+    """Where `package` is installed, without the time of importing it."""
+    spec = importlib.util.find_spec(package)
+    return Path(spec.origin if spec and spec.origin else require(package, extra).__file__ or "").parent

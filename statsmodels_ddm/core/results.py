@@ -1,12 +1,14 @@
 """What every results class shares: rates, tests, findings, the summary, and storage."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.iolib.table import SimpleTable
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from . import compat, hypotheses, plotting
@@ -107,10 +109,16 @@ class RateResults(Removable, ABC):
         """Each parameter over its standard error; NaN where it has none, as when a restriction fixes it."""
         return np.divide(self.params, self.bse, out=np.full(len(self.params), np.nan), where=self.bse > 0)
 
+    @property
+    def default_model_infos(self) -> dict[str, Callable[[Any], str]]:
+        """The rows that ``summary_col`` adds under the parameters. One that does not apply to a fit is blank."""
+        rows = {"N": ("nobs", ".0f"), "Log-likelihood": ("llf", ".2f"), "AIC": ("aic", ".2f"), "BIC": ("bic", ".2f")}
+        return {label: partial(_written, name=name, style=style) for label, (name, style) in rows.items()}
+
     @cached_property
     def findings(self) -> list[Finding]:
         """What to know before trusting the fit: each has a `code` and a `message` that says what to do."""
-        return self._find() + rate_findings(self._long_run(0.05)[0], self.model.periods_per_year)
+        return self._find() + rate_findings(self._long_run(0.05)[0], self.model.periods_per_year, self.model.is_private)
 
     def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
         """The rate a period and its limits at each row of `covariates`, shape (rows, 3)."""
@@ -327,7 +335,14 @@ class RateResults(Removable, ABC):
             notes.append(f"The annual rate compounds {sample.periods_per_year:g} periods.")
         return notes
 
-    def summary(self, alpha: float = 0.05, title: str | None = None) -> RateSummary:
+    def summary(
+        self,
+        alpha: float = 0.05,
+        title: str | None = None,
+        *,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+    ) -> RateSummary:
         """Summarise the fit, with the annual rate and the findings.
 
         Parameters
@@ -336,6 +351,10 @@ class RateResults(Removable, ABC):
             One minus the level of the intervals.
         title : str, optional
             Replaces the default title.
+        yname : str, optional
+            Replaces the name of the price or book value.
+        xname : sequence of str, optional
+            Replaces the names of the parameters.
 
         Returns
         -------
@@ -344,7 +363,11 @@ class RateResults(Removable, ABC):
         """
         rows = self._headline_rows(alpha)
         headline = text_table(list(rows.values()), ["estimate", *limit_headers(alpha)], list(rows))
-        tables = [facts_table(title or self._title, *self._facts()), *self._tables(alpha), headline]
+        (left, right), tables = self._facts(), self._tables(alpha)
+        left = [(name, yname if yname is not None and name == "Dep. Variable" else fact) for name, fact in left]
+        if xname is not None:
+            _rename_rows(tables, self._names, xname)
+        tables = [facts_table(title or self._title, left, right), *tables, headline]
         return RateSummary(tables, self._notes(), self.findings)
 
     def remove_data(self) -> None:
@@ -377,6 +400,22 @@ class RateResults(Removable, ABC):
         results = cls.__new__(cls)
         results._take(state["model"], state["kept"])
         return results
+
+
+def _rename_rows(tables: list[SimpleTable], names: list[str], others: Sequence[str]) -> None:
+    if isinstance(others, str) or len(others) != len(names):
+        raise ValueError(f"xname must have one name for each of {names}.")
+    renamed = dict(zip(names, others, strict=True))
+    for table in tables:
+        for row in table:
+            row[0].data = renamed.get(row[0].data, row[0].data)
+
+
+def _written(results: RateResults, name: str, style: str) -> str:
+    try:
+        return format(getattr(results, name), style)
+    except NotApplicableError:
+        return ""
 
 
 def deliver(results: RateResults) -> Any:

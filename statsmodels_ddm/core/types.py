@@ -1,5 +1,6 @@
 """The types of what users pass."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from typing import Literal, Protocol, TypeAlias
@@ -34,4 +35,6 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Scope: TypeAlias = int | patsy.EvalEnvironment
 Missing: TypeAlias = Literal["raise", "drop"]
 Variance: TypeAlias = Literal["constant", "proportional"]
+#: A day, a period such as "2020Q1", or a year.
+DateLike: TypeAlias = datetime.date | pd.Period | str | int
 PathLike: TypeAlias = str | os.PathLike[str]

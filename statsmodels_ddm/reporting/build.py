@@ -1,135 +1,224 @@
-"""From a company's data to its report."""
+"""`report`: the user's arguments, checked and read."""
 
 import os
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import patsy
 
-from ..core.contracts import expected_return
-from ..core.findings import DataWarning, IdentificationWarning, held_warnings, warn
-from ..core.input import intake
+from ..capital.equity.assumptions import Premium, Stated
+from ..capital.peer_table import Peers, read_peers
+from ..capital.rates import RateLike
+from ..core.findings import DataWarning, warn
 from ..core.input.checks import check_columns, check_count, check_probability
-from ..core.input.columns import column_for
+from ..core.input.dates import as_dates
+from ..core.input.limits import MOST_REGIMES
+from ..core.input.order import between
 from ..core.model import formula_and_frame
-from ..core.rates import annualized
-from ..core.tables import INTERVAL
-from ..data.history import read_history
+from ..core.types import DateLike, Missing, Scope
+from ..data.sources import Source
 from ..linear.prior import Prior
-from . import methods as menu
+from ..statespace.prior import StateSpacePrior
+from . import cautions
+from .assemble import Request, assemble
+from .capital import Financing, Market
+from .charts import Trace
+from .company import Reading, columns_of, load, monthly_rows, within
 from .content import Report
-from .methods import Method
 
 
 def report(
-    data: Any,
+    data: Source,
     formula: str | None = None,
     *,
-    dividend: str | None = None,
-    regimes: int | None = None,
+    risk_free: float | None = None,
+    market: Source | None = None,
+    premium: Premium | None = None,
+    beta: Stated | None = None,
+    extra_premium: float | None = None,
+    mispricing: float | None = None,
+    growth: Stated | None = None,
+    peers: Peers | None = None,
+    industry: str | None = None,
+    equity_value: float | None = None,
+    debt_value: float | None = None,
+    debt_rate: RateLike | None = None,
+    tax_rate: float | None = None,
     price_to_book: float | None = None,
-    marks: pd.Series | str | None = None,
-    prior: Prior | None = None,
+    marks: pd.Series | Mapping[DateLike, float] | str | None = None,
+    discount: float = 0.0,
+    prior: Prior | StateSpacePrior | None = None,
+    regimes: int | None = None,
     name: str | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    dividend: str | None = None,
     alpha: float = 0.05,
-    missing: str = "raise",
+    missing: Missing = "raise",
     periods_per_year: float | None = None,
-    eval_env: Any = 0,
+    accept_warnings: bool = False,
+    eval_env: Scope = 0,
+    **reading: Any,
 ) -> Report:
-    """Fit the methods that suit a company's data, and recommend one annual rate.
+    """A company's cost of equity and WACC, and a private company's value, with all that a reader needs to judge them.
 
-    A listed company's is that of proportional variance. A private company's comes from the best anchor given:
-    `marks`, then `price_to_book`, then `prior`; with none, its ratio is assumed to lie between 1.2 and 6.
+    Every rate is a nominal fraction a year. Without `risk_free` the report gives the average past return instead.
 
     Parameters
     ----------
-    data : DataFrame or path
-        One row for each period, with `price` or `book`, and `dividend`. A file is read by `read_history`. With both
-        columns the company is taken as listed, unless the formula's left side is `book` or an anchor is given.
+    data : DataFrame, path or open file
+        A frame with `price` or `book`, and `dividend`, is taken as it is. A file or a vendor's frame is read by
+        `read_history`. With both columns the company is taken as listed, unless the formula's left side is `book`, or
+        `marks` or a ratio is given.
     formula : str, optional
-        As in ``from_formula``. The left side may be left out.
-    dividend : str, optional
-        The column of dividends, if it is not named "dividend".
+        Covariates of the past return, as in ``from_formula``. The left side may be left out.
+    risk_free, market, premium, beta, extra_premium, mispricing : optional
+        As in `cost_of_equity`.
+    growth : float or (low, high), optional
+        The long-run growth of dividends. The rate that today's price then implies is shown as a check.
+    peers : DataFrame or path, optional
+        Listed peers, for beta and for a private company's price-to-book ratio.
+    industry : str, optional
+        Chooses among the peers.
+    equity_value, debt_value, debt_rate, tax_rate : float, optional
+        The inputs of `wacc`. A private company's `equity_value` is by default its estimated value. The peers' betas
+        are relevered at these values.
+    price_to_book : float, optional
+        A private company's ratio.
+    marks : Series, dict or str, optional
+        A private company's known values by date, or their column.
+    discount : float
+        Your discount for illiquidity, as a fraction of the value.
+    prior : Prior or StateSpacePrior, optional
+        Is weighed with the past return.
     regimes : int, optional
         Also fit this many regimes.
-    price_to_book : float, optional
-        A private company's ratio, from peers.
-    marks : Series or str, optional
-        A private company's known values by date, or their column.
-    prior : Prior, optional
-        Makes the posterior the recommended method, unless `marks` or `price_to_book` is given.
     name : str, optional
-        The company's name. By default the one that `read_history` recorded.
+        The company's name. By default the one in the data, or the file's.
+    start, end : date, str or int, optional
+        Keep only the rows dated from `start` to `end`. The last one sets the valuation date.
+    dividend : str, optional
+        The column of dividends, where the usual names do not find it.
     alpha : float
-        One minus the level of the intervals.
+        One minus the level of the ranges.
     missing : {"raise", "drop"}
         "drop" leaves out each period that needs a missing value.
     periods_per_year : float, optional
         Needed if the dates do not tell.
+    accept_warnings : bool
+        Set the figure as the headline although the data has a warning against it.
     eval_env : int or patsy.EvalEnvironment
         Where the formula's other names are found. By default the caller's scope.
+    **reading
+        Options of `read_history`, such as `dividends`, `ticker` and `freq`.
 
     Returns
     -------
     Report
-        Prints as text, and has `to_json` and `to_html`.
+        Prints as text, and has `to_html`, `to_excel` and `to_json`. `wacc` takes it.
+
+    Notes
+    -----
+    The cost of equity is ``risk_free + beta * premium + w * a + extra_premium``, as in `cost_of_equity`. Beta comes
+    from monthly rows if the file has them. A private company's ratio joins its peers and marks by their precision.
+
+    References
+    ----------
+    Pástor, Ľ. and Stambaugh, R. F. (1999). Costs of Equity Capital and Model Mispricing. Journal of Finance 54, 67-121.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.listed(80, rng=1)
+    >>> inputs = {"equity_value": 75, "debt_value": 25, "debt_rate": 0.05, "tax_rate": 0.2}
+    >>> report = ddm.report(data, risk_free=0.04, beta=1.2, mispricing=0, **inputs)
+    >>> round(float(report.recommended["estimate"]), 6), round(float(report.wacc["estimate"]), 6)
+    (0.1, 0.085)
     """
+    call = _call({key: value for key, value in locals().items() if key not in ("reading", "eval_env")} | reading)
     check_probability("alpha", alpha)
     if regimes is not None:
-        check_count("regimes", regimes)
-    data = read_history(data) if isinstance(data, str | os.PathLike) else data
-    if not isinstance(data, pd.DataFrame):
-        raise ValueError(f"data must be a DataFrame or the path of a file, not {type(data).__name__}.")
-    about, anchored = data.attrs, price_to_book is not None or marks is not None
-    anchored |= prior is not None and prior._beliefs.get("price_to_book") is not None
-    parsed, data = formula_and_frame(whole_formula(formula, data, anchored), data, eval_env)
-    data, private = intake.dated_frame(data, None), is_private(parsed.text, anchored)
-    if isinstance(marks, str):
-        check_columns(data, marks=marks)
-        marks = data[marks]
-    dividend = dividend or column_for(data, "dividend")
-    if dividend is None:
-        warn(
-            "The data has no column 'dividend', so the company is taken to pay none. Name it with dividend=.",
-            DataWarning,
-        )
-    history = intake.from_formula(parsed, data, dividend, missing=missing, periods_per_year=periods_per_year)
-    annualized(0.0, history.periods_per_year)
+        check_count("regimes", regimes, most=MOST_REGIMES)
+    if not isinstance(prior, Prior | StateSpacePrior | None):
+        raise ValueError(f"prior must be a Prior or a StateSpacePrior, not {type(prior).__name__}.")
+    scope, financing = (
+        patsy.EvalEnvironment.capture(eval_env, reference=1),
+        Financing(equity_value, debt_value, debt_rate, tax_rate),
+    )
+    keep = (*columns_of(formula, scope), *([marks] if isinstance(marks, str) else []))
+    how = Reading(reading, dividend, start, end, keep)
+    company = load(data, how, names_its_level=bool((formula or "").rpartition("~")[0].strip()))
 
-    with held_warnings() as caught:
-        methods = (
-            menu.private(history, regimes, price_to_book, marks, prior)
-            if private
-            else menu.listed(history, regimes, prior)
-        )
-        before = len(caught)
-        fits = {methods[0].name: methods[0].fit()}
-        serious = caught[before:]
-        rows = [_row(method, fits, alpha) for method in methods]
-    # A doubt about another method is that method's finding. Only the recommended one's are warned of.
-    given = [each for each in caught if each in serious or not isinstance(each, IdentificationWarning)]
-    for message, category in dict.fromkeys((str(each), type(each)) for each in given):
+    anchored = price_to_book is not None or marks is not None
+    anchored |= isinstance(prior, Prior) and prior.beliefs is not None and prior.beliefs.price_to_book is not None
+    by_book = anchored or isinstance(prior, StateSpacePrior) or ("book" in reading and "price" not in reading)
+    parsed, rows = formula_and_frame(whole_formula(formula, company.data, by_book), company.data, scope)
+    rows, private = within(rows, how), is_private(parsed.text, anchored)
+    if discount and not private:
+        raise ValueError("discount= is for a private company's value. For a listed one's rate, use extra_premium=.")
+    if company.dividend is None:
+        warn(f"The data has no column 'dividend'. {cautions.NO_DIVIDENDS}", DataWarning)
+    by_month = not private and parsed.left == "price" and (risk_free is not None or growth is not None)
+    request = Request(
+        company=company,
+        rows=rows,
+        monthly=monthly_rows(data, how, company) if by_month else None,
+        formula=parsed,
+        private=private,
+        market=Market(risk_free, market, premium, beta, extra_premium, mispricing),
+        financing=financing,
+        peers=None if peers is None else read_peers(peers),
+        industry=industry,
+        marks=_marks(marks, rows, how),
+        price_to_book=price_to_book,
+        discount=discount,
+        prior=prior,
+        growth=growth,
+        regimes=regimes,
+        alpha=alpha,
+        missing=missing,
+        periods_per_year=periods_per_year,
+        accept_warnings=accept_warnings,
+    )
+    made = assemble(request)
+    for message, category in dict.fromkeys((str(each), type(each)) for each in made.warnings):
         warn(message, category)
+    title = str(name or company.name or ("A private company" if private else "A listed company"))
+    content = {"name": title, **made.content, "call": call}
+    return Report(content, made.results, Trace.of(request.levels, request.marks))
 
-    content = {
-        "name": str(name or about.get("name") or ("A private company" if private else "A listed company")),
-        "kind": "private" if private else "listed",
-        "formula": parsed.text,
-        "first": history.sample.first,
-        "last": history.sample.last,
-        "nobs": history.nobs,
-        "periods_per_year": history.periods_per_year,
-        "alpha": alpha,
-        "recommended": {key: rows[0][key] for key in ("method", *INTERVAL)} | {"reason": methods[0].reason},
-        "valuation": _valuation(fits[methods[0].name], alpha) if private and methods[0].gives_value else None,
-        "methods": rows,
-        "findings": _findings(fits),
-        "decisions": list(about.get("decisions", [])),
+
+def _marks(
+    marks: pd.Series | Mapping[DateLike, float] | str | None, rows: pd.DataFrame, how: Reading
+) -> pd.Series | None:
+    if isinstance(marks, str):
+        check_columns(rows, marks=marks)
+        return rows[marks]
+    if marks is None:
+        return None
+    marks = pd.Series(marks) if isinstance(marks, Mapping | pd.Series) else pd.Series(marks, rows.index)
+    marks = marks.set_axis(as_dates(marks.index))
+    return marks if how.end is None else between(marks, None, how.end)
+
+
+def _call(arguments: dict[str, Any]) -> str:
+    """The call that repeats a report. A frame or a prior stands under its argument's name."""
+    defaults = report.__kwdefaults__ or {}
+
+    def written(name: str, value: Any) -> str:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        plain = (isinstance(value, str | int | float | tuple | list | dict) and name != "data") or isinstance(
+            value, str
+        )
+        return repr(value.item() if hasattr(value, "item") and plain else value) if plain else name
+
+    given = {
+        name: written(name, value)
+        for name, value in arguments.items()
+        if value is not None and not (isinstance(value, str | int | float) and value == defaults.get(name))
     }
-    return Report(content, fits, _plots(fits, alpha))
+    return f"ddm.report({', '.join([given.pop('data', 'data'), *(f'{name}={text}' for name, text in given.items())])})"
 
 
 def whole_formula(formula: str | None, data: pd.DataFrame, anchored: bool) -> str:
@@ -151,47 +240,3 @@ def is_private(formula: str, anchored: bool) -> bool:
     if anchored and left == "price":
         raise ValueError("A price-to-book ratio and marks are for a private company, whose data has 'book'.")
     return anchored or "book" in left.lower()
-
-
-def _row(method: Method, fits: dict[str, Any], alpha: float) -> dict[str, Any]:
-    try:
-        if method.name not in fits:
-            fits[method.name] = method.fit()
-        rate, error = expected_return(fits[method.name], alpha, True).to_dict(), None
-    except ValueError as failure:
-        rate, error = dict.fromkeys(INTERVAL, np.nan), str(failure)
-    codes = [finding.code for finding in fits[method.name].findings] if method.name in fits else []
-    return {"method": method.name, **rate, "findings": codes, "error": error}
-
-
-def _findings(fits: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each finding once, in the words of the first method that has it."""
-    found: dict[str, dict[str, Any]] = {}
-    for name, fit in fits.items():
-        for finding in fit.findings:
-            entry = found.setdefault(finding.code, {"code": finding.code, "message": finding.message, "methods": []})
-            if name not in entry["methods"]:
-                entry["methods"].append(name)
-    return list(found.values())
-
-
-def _valuation(fit: Any, alpha: float) -> dict[str, Any] | None:
-    if any(finding.code in ("no_dividends", "ratio_not_positive", "collapsed") for finding in fit.findings):
-        return None
-    tables = {"price_to_book": fit.price_to_book(alpha), "value": fit.valuation(alpha)}
-    return {key: (table.dropna().iloc[-1] if table.ndim == 2 else table).to_dict() for key, table in tables.items()}
-
-
-def _plots(fits: dict[str, Any], alpha: float) -> dict[str, Callable[[], Any]]:
-    lead, plots = next(iter(fits.values())), {}
-    if not lead.model.sample.design.is_constant:
-        plots["The recommended rate by date"] = partial(lead.plot_required_return, alpha)
-    for member, caption in (
-        ("plot_price_to_book", "The price-to-book ratio by date"),
-        ("plot_sensitivity", "How the rate depends on the price-to-book ratio"),
-        ("plot_regimes", "The regimes"),
-    ):
-        fit = next((fit for fit in fits.values() if hasattr(fit, member)), None)
-        if fit is not None and (member != "plot_sensitivity" or fit.model.history.pays_dividends):
-            plots[caption] = getattr(fit, member)
-    return plots | {"The residuals of the recommended method": lead.plot_diagnostics}

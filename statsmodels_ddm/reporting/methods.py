@@ -1,4 +1,4 @@
-"""Which methods a report fits, and which of them it recommends."""
+"""Which methods a report fits to the company's past, and which of them leads."""
 
 import statistics
 from collections.abc import Callable
@@ -10,127 +10,171 @@ import numpy as np
 import pandas as pd
 
 from ..core.history import History
+from ..linear.bayes import PrivateBayesResults
 from ..linear.listed import DDM
 from ..linear.prior import Prior
 from ..linear.private import PrivateCompany
 from ..regime.listed import MarkovDDM
 from ..regime.private import MarkovPrivateCompany
 from ..statespace.model import StateSpacePrivateCompany
+from ..statespace.prior import StateSpacePrior
 
-# The range assumed for a private payer's ratio when the user gives no anchor.
+# The range assumed for a private payer's ratio when the user gives no anchor, and the ratio used if that fails.
 USUAL_RATIOS = (1.2, 6.0)
-_YOUR_PRIOR = "Bayes, with your prior"
+USUAL_RATIO = statistics.harmonic_mean(USUAL_RATIOS)
+YOUR_PRIOR = "Bayes, with your prior"
+ON_THE_MARKS = "Moving ratio, anchored on the marks"
+# A moving ratio needs this many periods, and so does a ratio that is estimated beside the rate.
+_LEAST_PERIODS = 3
 
 
 @dataclass(frozen=True)
 class Method:
-    """A way to fit. The first of a report's methods is the recommended one, and has a `reason`."""
+    """A way to fit. The first of a report's methods that works leads, and its `reason` says why.
+
+    Attributes
+    ----------
+    posterior : callable or None
+        Gives the limits, where the fit's own are known to be too narrow.
+    required : bool
+        Whether the user's own input defines it, so that its failure is an error.
+    """
 
     name: str
     fit: Callable[[], Any]
     reason: str = ""
-    gives_value: bool = True
+    posterior: Callable[[], Any] | None = None
+    required: bool = False
 
 
-def _with_honest_errors(name: str, model: Any, reason: str) -> list[Method]:
+@dataclass(frozen=True)
+class Anchors:
+    """What the user knows of a private company's price-to-book ratio. `from_evidence` joins peers and marks."""
+
+    price_to_book: float | None = None
+    marks: pd.Series | None = None
+    from_evidence: float | None = None
+
+
+def _with_honest_errors(name: str, model: DDM | PrivateCompany, reason: str) -> list[Method]:
     """Lead with the plain fit, or with HAC errors if its residuals are serially correlated and they are wider."""
     plain, hac = Method(name, cache(model.fit), reason), cache(partial(model.fit, cov_type="HAC", use_t=True))
     fit = plain.fit()
     correlated = any(finding.code == "serial_correlation" for finding in fit.findings)
     if not correlated or hac().long_run_return()["upper"] <= fit.long_run_return()["upper"]:
         return [plain]
-    more = " The errors are serially correlated, so the interval is Newey and West's."
+    more = " Returns carry over from one period to the next, and the range allows for that."
     return [Method(f"{name}, HAC errors", hac, reason + more), plain]
 
 
-def listed(history: History, regimes: int | None, prior: Prior | None) -> list[Method]:
+def _by_posterior(name: str, build: Callable[[], Any], reason: str = "") -> Method:
+    model = cache(build)
+    return Method(name, lambda: model().fit(), reason, lambda: model().fit_bayes(progress=False))
+
+
+def listed(history: History, regimes: int | None, prior: Prior | StateSpacePrior | None) -> list[Method]:
     """The methods for prices."""
-    reason = (
-        "Price moves grow with the price. Weighting each period by its opening price lets every period count "
-        "equally, and gives an interval that holds its level, which the paper's constant variance does not."
-    )
-    constant = DDM(history)
+    if isinstance(prior, StateSpacePrior):
+        raise ValueError("A prior on the price-to-book ratio's half-life is for a private company, with 'book'.")
+    reason = "It is the mean of each period's change in price and dividend, with every period counting equally."
+    constant, proportional = DDM(history), DDM(history, variance="proportional")
     methods = [
-        *_with_honest_errors("Proportional variance", DDM(history, variance="proportional"), reason),
+        *_with_honest_errors("Proportional variance", proportional, reason),
         Method("Constant variance (the paper's)", constant.fit),
         Method("Constant variance, HC3 errors", partial(constant.fit, cov_type="HC3", use_t=True)),
     ]
     if prior is not None:
-        reason = "One firm's history is imprecise, so your prior is added to it. The errors are proportional to price."
-        methods.insert(0, Method(_YOUR_PRIOR, partial(DDM(history, variance="proportional").fit_bayes, prior), reason))
+        reason = "One company's past is imprecise, so your prior belief is weighed with it."
+        methods.insert(0, Method(YOUR_PRIOR, partial(proportional.fit_bayes, prior), reason, required=True))
     if regimes is not None:
-        name = f"{regimes} regimes, proportional variance"
-        methods.append(Method(name, lambda: MarkovDDM(history, k_regimes=regimes, variance="proportional").fit()))
+        model = partial(MarkovDDM, history, k_regimes=regimes, variance="proportional")
+        methods.append(_by_posterior(f"{regimes} regimes, proportional variance", model))
     return methods
 
 
-def _is_sound(method: Method) -> bool:
-    try:
-        posterior = method.fit()
-    except ValueError:  # The method stays in the report's table, which shows this error.
-        return False
+def usual_prior() -> Prior:
+    """The prior of a payer whose ratio has no anchor."""
+    return Prior.from_beliefs(price_to_book=USUAL_RATIOS)
+
+
+def is_sound(posterior: PrivateBayesResults) -> bool:
+    """Dividends that follow profits can drag even a posterior under `usual_prior` to nonsense."""
     ratio = posterior.price_to_book()
     inside = USUAL_RATIOS[0] <= ratio["estimate"] <= USUAL_RATIOS[1] and ratio["upper"] < np.inf
     return bool(inside) and all(finding.code != "prior_conflict" for finding in posterior.findings)
 
 
-def _at_usual_ratio(history: History) -> list[Method]:
-    """Dividends that follow profits can drag even a posterior to nonsense. Then the prior's centre is used alone."""
-    ratio = statistics.harmonic_mean(USUAL_RATIOS)
+def _at_ratio(history: History, name: str, ratio: float, source: str) -> list[Method]:
+    reason = f"It is the growth of book value, plus dividends as a yield at {source}, which it takes as known."
+    return _with_honest_errors(name, PrivateCompany(history, price_to_book=ratio), reason)
+
+
+def _unanchored(history: History, leads: bool) -> list[Method]:
+    low, high = USUAL_RATIOS
     reason = (
-        f"No price-to-book ratio was given, and these books point to none that is usable, so it is assumed to be "
-        f"{ratio:g}. The interval takes that as known. Give a ratio from peers, or past valuations, to replace it."
+        "It is the growth of book value, plus dividends as a yield. For that yield the price-to-book ratio is assumed "
+        f"to lie between {low:g} and {high:g}."
     )
-    methods = _with_honest_errors(
-        f"Ratio assumed to be {ratio:g}", PrivateCompany(history, price_to_book=ratio), reason
+    posterior = cache(lambda: PrivateCompany(history).fit_bayes(usual_prior()))
+    bayes = (
+        [Method(f"Bayes, ratio between {low:g} and {high:g}", posterior, reason)]
+        if history.nobs >= _LEAST_PERIODS
+        else []
     )
-    return [replace(method, gives_value=False) for method in methods]
+    try:
+        if not leads or (bayes and is_sound(posterior())):
+            return bayes
+    except ValueError:  # The method stays in the report's table, which shows this error.
+        pass
+    source = f"an assumed price-to-book ratio of {USUAL_RATIO:g}"
+    return [*_at_ratio(history, f"Ratio assumed to be {USUAL_RATIO:g}", USUAL_RATIO, source), *bayes]
+
+
+def _moving_ratio(history: History, anchors: Anchors, prior: Prior | StateSpacePrior | None) -> list[Method]:
+    level = anchors.price_to_book or anchors.from_evidence
+    if anchors.marks is None and not isinstance(prior, StateSpacePrior):
+        return []
+    if anchors.marks is None and level is None:
+        raise ValueError("A prior on the ratio's half-life needs a ratio too. Give marks=, peers= or price_to_book=.")
+    if history.nobs < _LEAST_PERIODS:
+        return []
+    anchor = {"price_to_book": level} if anchors.marks is None else {"marks": anchors.marks}
+    own = {"prior": prior} if isinstance(prior, StateSpacePrior) else {}
+    reason = "It is the growth of book value plus dividends, with a price-to-book ratio that moves over time."
+    model = cache(partial(StateSpacePrivateCompany, history, **anchor, **own))
+    method = _by_posterior("Moving ratio" if anchors.marks is None else ON_THE_MARKS, model, reason)
+    if not isinstance(prior, Prior) or prior.beliefs is None or prior.beliefs.required_return is None:
+        return [replace(method, required=bool(own))]
+    reason += " Your prior belief is weighed with it."
+    return [Method("Moving ratio, with your prior", lambda: model().fit_bayes(prior, progress=False), reason), method]
 
 
 def private(
-    history: History, regimes: int | None, price_to_book: float | None, marks: pd.Series | None, prior: Prior | None
+    history: History, regimes: int | None, anchors: Anchors, prior: Prior | StateSpacePrior | None
 ) -> list[Method]:
     """The methods for book values, with the best anchored first."""
-    methods, payer = [], history.pays_dividends
-    if marks is not None:
-        reason = (
-            "Known valuations anchor the price-to-book ratio and let it move, which the books alone cannot. The "
-            "rate is the arithmetic one, which compares with the other methods."
-        )
-        name = "Moving ratio, anchored on the marks"
-        methods.append(Method(name, lambda: StateSpacePrivateCompany(history, marks=marks).fit(), reason))
-    if price_to_book is not None:
-        reason = (
-            "Books alone say almost nothing about the price-to-book ratio, so it is fixed at the one given. The "
-            "interval takes that ratio as known and constant."
-        )
-        fixed = PrivateCompany(history, price_to_book=price_to_book)
-        methods += _with_honest_errors(f"Ratio fixed at {price_to_book:g}", fixed, reason)
-    if prior is not None:
-        reason = "Books alone say almost nothing about the price-to-book ratio, so your prior is added to them."
-        ratio = price_to_book if prior._leaves_ratio_out else None
-        methods.append(
-            Method(_YOUR_PRIOR, lambda: PrivateCompany(history, price_to_book=ratio).fit_bayes(prior), reason)
-        )
-    elif payer:
-        low, high = USUAL_RATIOS
-        reason = (
-            "Books alone say almost nothing about the price-to-book ratio, and none was given. It is assumed to lie "
-            f"between {low:g} and {high:g}. Give a ratio from peers, or past valuations, to replace that assumption."
-        )
-        usual = Prior.from_beliefs(price_to_book=USUAL_RATIOS)
-        name = f"Bayes, ratio between {low:g} and {high:g}"
-        bayes = Method(name, cache(lambda: PrivateCompany(history).fit_bayes(usual)), reason)
-        methods += [bayes] if methods or _is_sound(bayes) else [*_at_usual_ratio(history), bayes]
-    if payer:
+    methods, payer, given = _moving_ratio(history, anchors, prior), history.pays_dividends, anchors.price_to_book
+    if isinstance(prior, Prior):
+        reason = "It is the growth of book value plus dividends, weighed with your prior belief."
+        ratio = None if prior.informs_ratio else given or anchors.from_evidence
+        posterior = lambda: PrivateCompany(history, price_to_book=ratio).fit_bayes(prior)  # noqa: E731
+        methods.append(Method(YOUR_PRIOR, posterior, reason, required=not methods))
+    if given is not None:
+        methods += _at_ratio(history, f"Ratio fixed at {given:g}", given, "the price-to-book ratio given")
+    elif payer and anchors.from_evidence is not None:
+        name = f"Ratio estimated at {anchors.from_evidence:.3g}"
+        methods += _at_ratio(history, name, anchors.from_evidence, "the estimated price-to-book ratio")
+    if payer and not isinstance(prior, Prior):
+        methods += _unanchored(history, leads=not methods)
+    if payer and history.nobs >= _LEAST_PERIODS:
         methods.append(Method("Books alone (the paper's)", lambda: PrivateCompany(history).fit()))
-    elif price_to_book is None:
+    if not payer and given is None:
         reason = (
-            "The company pays no dividends, so at a constant price-to-book ratio its return is the growth of its book "
-            "value. Any issue of shares counts as growth unless it is entered as a negative dividend."
+            "It is the growth of book value, since the data shows no dividends. An issue of shares counts as growth "
+            "unless it is entered as a negative dividend."
         )
         methods += _with_honest_errors("Growth of book value", PrivateCompany(history), reason)
     if regimes is not None:
-        model = partial(MarkovPrivateCompany, history, k_regimes=regimes, price_to_book=price_to_book)
-        methods.append(Method(f"{regimes} regimes", lambda: model().fit()))
+        model = partial(MarkovPrivateCompany, history, k_regimes=regimes, price_to_book=given)
+        methods.append(_by_posterior(f"{regimes} regimes", model))
     return methods

@@ -1,96 +1,72 @@
-"""A report's sentences, and the report as plain text."""
+"""The report as plain text: one screen, and the appendix on request."""
 
 import textwrap
-from collections.abc import Callable
-from typing import Any
 
-import numpy as np
-
-from ..core.summary import WIDTH, percent
+from ..core.summary import WIDTH
+from .view import Answer, Line, View, rate, span
 
 
-def rate(value: float) -> str:
-    """An annual rate. Its error is measured in whole points, so one decimal is enough."""
-    return percent(value, 1)
+def _wrap(sentence: str, indent: str = "") -> str:
+    """Control characters in a user's names are shown, not obeyed."""
+    shown = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in sentence)
+    return textwrap.fill(shown, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _amount(value: float) -> str:
-    return "unbounded" if np.isinf(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-
-
-def limits(figure: dict[str, Any], write: Callable[[float], str] = rate) -> str:
-    """The two limits of a figure."""
-    return f"{write(figure['lower'])} to {write(figure['upper'])}"
-
-
-def level(content: dict[str, Any]) -> str:
-    """The name of the report's intervals."""
-    return f"{100 * (1 - content['alpha']):g}% interval"
-
-
-def sample(content: dict[str, Any]) -> str:
-    """What the report was fitted on."""
-    return (
-        f"{content['nobs']} periods ({content['periods_per_year']:g} a year), ending {content['first']} to "
-        f"{content['last']}. Model: {content['formula']}"
+def _answer(answer: Answer) -> str:
+    if answer.withheld:
+        return _wrap(f"{answer.label}: not given. {answer.withheld}", "  ")
+    headline = " ".join(
+        filter(None, [f"{answer.label}:", answer.figure, answer.unit, answer.limits and f"({answer.limits})"])
     )
+    return _wrap(headline) + (f"\n{_wrap('  ' + answer.remark, '  ')}" if answer.remark else "")
 
 
-def valuation(content: dict[str, Any]) -> list[str]:
-    """A line for the ratio and one for the value, if there are any."""
-    lines = []
-    for key, label in (("price_to_book", "Price-to-book ratio"), ("value", "Value at the last date")):
-        if figure := (content["valuation"] or {}).get(key):
-            spread = (
-                "at the ratio given"
-                if figure["lower"] == figure["upper"]
-                else f"{level(content)} {limits(figure, _amount)}"
-            )
-            lines.append(f"{label}: {_amount(figure['estimate'])} ({spread})")
-    return lines
+def _line(line: Line) -> str:
+    about = " ".join(
+        filter(None, [line.detail.replace("×", "x").replace("−", "-"), line.source and f"({line.source})"])
+    )
+    start = f"{'= ' if line.total else '  '}{line.name.replace('×', 'x'):<20}{line.figure:>7}"
+    return _wrap(f"{start}  {about}", " " * 31)
 
 
-def finding_groups(content: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
-    """The code and text of each finding, under the heading that it belongs to."""
-    lead = content["recommended"]["method"]
-    groups: dict[str, list[tuple[str, str]]] = {}
-    for each in content["findings"]:
-        if lead in each["methods"]:
-            groups.setdefault("Findings", []).append((each["code"], each["message"]))
-        else:
-            entry = (each["code"], f"{'; '.join(each['methods'])}: {each['message']}")
-            groups.setdefault("Findings on the other methods", []).append(entry)
-    return groups
+def _section(heading: str, sentences: list[str]) -> list[str]:
+    return ["", f"{heading}:", *(_wrap(f"- {sentence}", "  ") for sentence in sentences)] if sentences else []
 
 
-def render(content: dict[str, Any]) -> str:
-    """Write the report for a terminal. Control characters in a user's names are shown, not obeyed."""
+def _rate_row(name: str, estimate: str, limits: str) -> str:
+    return _wrap(f"  {name:<46}{estimate:>8}{limits:>22}", "    ")
 
-    def wrap(sentence: str, indent: str = "") -> str:
-        shown = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in sentence)
-        return textwrap.fill(shown, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
-    best = content["recommended"]
-    lines = [
-        wrap(content["name"]),
-        "=" * WIDTH,
-        f"Required return: {rate(best['estimate'])} a year ({level(content)} {limits(best)})",
-        *valuation(content),
-        "",
-        wrap(f"{best['method']}. {best['reason']}"),
-        "",
-        wrap(sample(content)),
-        "",
-        f"{'Method':<44}{'A year':>10}{level(content):>24}",
-        "-" * WIDTH,
+def render(view: View, appendix: bool) -> str:
+    """Write the report for a terminal."""
+    content = view.content
+    lines = [_wrap(content["name"]), "=" * WIDTH, *map(_answer, view.answers), _wrap(view.subtitle)]
+    for block in (view.build_up + view.wacc_lines, view.value_lines):
+        lines += ["", *map(_line, block)] if block else []
+    if checks := [check for check in view.checks if not check.leads]:
+        lines += [
+            "",
+            "Cross-checks:",
+            *(_rate_row(each.name, rate(each.figure["estimate"]), span(each.figure)) for each in checks),
+        ]
+    if not view.build_up and view.method:
+        lines += ["", _wrap(f"{view.method} {view.sample}")]
+    lines += _section("Before relying on it", view.cautions)
+    return "\n".join(lines + (_appendix(view) if appendix else []))
+
+
+def _appendix(view: View) -> list[str]:
+    lines = ["", "Appendix", "-" * WIDTH, _rate_row("Method", "A year", view.level)]
+    for name, estimate, limits, error in view.methods:
+        lines.append(_wrap(f"  {name} failed: {error}", "    ") if error else _rate_row(name, estimate, limits))
+    content = view.content
+    return [
+        *lines,
+        *_section("How it was worked out", [*view.notes, *filter(None, [view.sample])]),
+        *_section("Diagnostics of the other methods", [f"{methods}: {words}" for methods, words in view.diagnostics]),
+        *_section("How the data was read", content["decisions"]),
+        *_section("Sources", view.sources),
+        *_section(
+            f"To repeat it, with statsmodels_ddm {content['version']}", [content["call"]] if content["call"] else []
+        ),
     ]
-    for row in content["methods"]:
-        if row["error"]:
-            lines.append(wrap(f"{row['method']} failed: {row['error']}", "    "))
-        else:
-            lines.append(f"{row['method']:<44}{rate(row['estimate']):>10}{limits(row):>24}")
-    for heading, findings in finding_groups(content).items():
-        lines += ["", f"{heading}:", *(wrap(f"[{code}] {message}", "    ") for code, message in findings)]
-    if content["decisions"]:
-        lines += ["", "How the file was read:", *(wrap(f"- {sentence}", "  ") for sentence in content["decisions"])]
-    return "\n".join(lines)

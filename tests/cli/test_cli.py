@@ -1,11 +1,13 @@
 import io
 import json
+import re
+import shlex
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from helpers import listed_frame, private_frame
+from helpers import accounts_with_peers, listed_frame, listed_with_market, private_frame
 
 import statsmodels_ddm as ddm
 from statsmodels_ddm.__main__ import main
@@ -92,6 +94,9 @@ def test_many_firms_make_a_table_that_holds_no_formula(run):
         (["books.csv", "--price-to-book", "-2"], "positive"),
         (["firm.csv", "--html", "firm.csv"], "overwritten"),
         (["firm.csv", "--json", "no/such/folder.json"], "does not exist"),
+        (["firm.csv", "--risk-free", "4.2"], "write 4.2% or 0.042"),
+        (["firm.csv", "--risk-free", "4%", "--market", "a.json", "--json", "a.json"], "overwritten"),
+        (["firm.csv", "--end", "soon"], "--end must be a date"),
         (["firm.csv", "--by", "ticker"], "ticker"),
         (["firm.csv", "--by", "ticker", "--html", "a.html"], "does not go with"),
     ],
@@ -111,3 +116,63 @@ def test_version_and_help(run):
 def test_naming_the_books_fits_the_books(run):
     private_frame().assign(price=listed_frame()["price"]).to_csv("both.csv")
     assert json.loads(run("both.csv", "--book", "book", "--json")[1])["kind"] == "private"
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_imports_no_numerical_library(flag):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "statsmodels_ddm", flag], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "pandas"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+def test_one_command_does_the_whole_job(run, tmp_path):
+    company, market = listed_with_market()
+    company.to_csv("acme.csv")
+    market.to_csv("index.csv")
+    flags = "--risk-free 4.14% --premium 4-6% --growth -1% --equity-value 590 --debt-value 48"
+    flags += " --debt-rate 0.05 --tax-rate 21%"
+    status, out, err = run(
+        "acme.csv", "--market", "index.csv", *flags.split(), "--html", "a.html", "--xlsx", "a.xlsx", "--json", "a.json"
+    )
+    expected = ddm.wacc(
+        ddm.cost_of_equity(company, risk_free=0.0414, market=market, premium=(0.04, 0.06)), 0.05, 590, 48, 0.21
+    )
+    stored = json.loads((tmp_path / "a.json").read_text())
+    assert (status, err) == (0, "")
+    assert stored["wacc"]["estimate"] == pytest.approx(expected["estimate"])
+    assert f"WACC: {expected['estimate']:.1%}" in out
+    assert run(*shlex.split(stored["call"])[1:])[1] == out
+
+
+def test_advice_names_flags_that_exist(run):
+    accounts_with_peers()[0].to_csv("accounts.csv")
+    flags = run("--help")[1]
+    for file in ("accounts.csv", "prices.csv", "firm.csv"):
+        out = run(file, "--appendix")[1]
+        assert not re.search(r"\w=", out)
+        assert [flag for flag in re.findall(r"--[a-z][a-z-]+", out) if flag not in flags] == []
+    assert "--marks 'valuation'" in " ".join(run("accounts.csv")[1].split())
+    assert json.loads(run("accounts.csv", "--marks", "valuation", "--half-life", "3", "--json")[1])["private_value"][
+        "marks"
+    ]
+    assert "prior" in run("firm.csv", "--prior-rate", "6%:12%")[1]
+
+
+def test_many_firms_get_what_their_own_reports_would(run):
+    firms = {
+        "sound": private_frame(),
+        "conflict": private_frame(sigma=0.002, price_to_book=8),
+        "none": private_frame(payout=0),
+    }
+    pd.concat(firms, names=["ticker"])[["book", "dividend"]].to_csv("many.csv")
+    for flags, inputs in (([], {}), (["--risk-free", "4%"], {"risk_free": 0.04, "price_to_book": 2})):
+        table = pd.read_csv(io.StringIO(run("many.csv", "--by", "ticker", *flags)[1]), index_col="ticker")
+        for name, data in firms.items():
+            assert table.loc[name, "estimate"] == pytest.approx(ddm.report(data, **inputs).recommended["estimate"])
+
+
+def test_the_example_company_ends_in_one_cost_of_equity(run):
+    status, out, err = run("--example", "JNJ")
+    assert (status, err, out.count("Cost of equity:")) == (0, "", 1)
+    assert "Risk-free rate" in out

@@ -33,23 +33,21 @@ def test_a_private_company_leads_with_its_best_anchor():
     np.testing.assert_allclose(fixed.recommended, expected.long_run_return(annualize=True))
     assert fixed.to_dict()["valuation"]["value"]["estimate"] == pytest.approx(2 * data["book"].iloc[-1])
     assert "assumed" in ddm.report(data).reason
-    assert ddm.report(private_frame(payout=0)).to_dict()["valuation"] is None
 
 
-@pytest.mark.parametrize("share", [0.0, 0.4])
-def test_dividends_that_give_no_ratio_do_not_spoil_the_recommendation(share):
+def test_dividends_that_give_no_ratio_do_not_spoil_the_recommendation():
     data = private_frame(payout=0.02)
-    data["dividend"] += share * data["book"].diff()
+    data["dividend"] += 0.4 * data["book"].diff()
     report = ddm.report(data)
     expected = ddm.PrivateCompany(data["book"], data["dividend"], price_to_book=2).fit()
     np.testing.assert_allclose(report.recommended, expected.long_run_return(annualize=True))
-    assert report.to_dict()["valuation"] is None
+    assert report.to_dict()["private_value"]["basis"] == "assumed"
 
 
 def test_a_method_that_fails_shows_its_reason():
     report = ddm.report(private_frame(payout=0.02), price_to_book=2)
     assert "collinear" in report.table.loc["Books alone (the paper's)", "error"]
-    for rendered in (report.to_text(), report.to_html(), report.to_json()):
+    for rendered in (report.to_text(appendix=True), report.to_html(), report.to_json()):
         assert "collinear" in rendered
     pd.testing.assert_frame_equal(ddm.Report.from_json(report.to_json()).table, report.table)
 
@@ -72,7 +70,7 @@ def test_json_is_strict_and_opens_again(tmp_path):
     report = ddm.report(private_frame(), regimes=2)
     report.to_json(tmp_path / "report.json")
     content = json.loads((tmp_path / "report.json").read_text(), parse_constant=pytest.fail)
-    assert content["format_version"] == 1
+    assert content["format_version"] == 2
     assert ddm.Report.from_json(tmp_path / "report.json").to_text() == report.to_text()
     with pytest.raises(ValueError, match="Upgrade"):
         ddm.Report.from_json(json.dumps(content | {"format_version": 99}))
@@ -84,7 +82,8 @@ def test_the_page_is_self_contained_and_keeps_names_as_text():
     page = ddm.report(data, "Q('<img src=x>')").to_html()
     assert not re.search("<script|<b>|<img src=x", page)
     assert "&lt;script&gt;" in page
-    assert {source[:22] for source in re.findall('(?:src|href)="([^"]*)', page)} == {"data:image/png;base64,"}
+    assert "<svg" in page
+    assert not re.search(r'(src|href)="|url\(|@import', page)
 
 
 def test_a_prior_leads_for_a_listed_company_and_respects_a_fixed_ratio():

@@ -36,7 +36,11 @@ from .order import oldest_first as oldest_first
 _SHORT_STEP = 0.5
 
 
-class TooFewRowsError(ValueError):
+class UnusableRowsError(ValueError):
+    """The rows are readable, but some are missing or have no positive level."""
+
+
+class TooFewRowsError(UnusableRowsError):
     """A history has fewer than two usable periods."""
 
 
@@ -197,14 +201,14 @@ def lag(
         paid[1:] = as_numbers(_after_first(dividend[1]), dividend[0], labels[1:])
     no_level = np.isnan(values)
     if (values <= 0).any():
-        raise ValueError(_not_positive(name, values, labels))
+        raise UnusableRowsError(_not_positive(name, values, labels))
 
     findings, steps, unusable = [], np.arange(count), no_level[1:] | no_level[:-1]
     for column, blank in {**blanks, dividend[0]: np.isnan(paid), name: no_level}.items():
         first = 0 if column == name else 1
         if blank[first:].any():
             if missing == "raise":
-                raise ValueError(
+                raise UnusableRowsError(
                     f"'{column}' is missing (NaN) at {name_labels(labels[first:][blank[first:]])}. Fill it in, "
                     "or pass missing='drop' to leave out the periods that need it."
                 )
@@ -215,7 +219,7 @@ def lag(
         spans = calendar.periods_spanned(lengths)
         if (spans > 1).any() and missing == "raise":
             gaps = [f"{name_label(dates[i])} and {name_label(dates[i + 1])}" for i in np.flatnonzero(spans > 1)]
-            raise ValueError(
+            raise UnusableRowsError(
                 f"'{name}' has a gap: a period is missing between {name_labels(gaps, 4)}. Add its row, or pass "
                 "missing='drop' to leave out the step across it."
             )

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Hashable
 from itertools import pairwise
+from numbers import Integral
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..findings import Finding
+from ..types import DateLike
 from .checks import check_columns
 from .columns import key
-from .dates import as_dates, could_date_rows, holds_dates, is_dated, name_label
+from .dates import as_dates, could_date_rows, holds_dates, is_calendar, is_dated, name_label, period_ends
 from .spellings import FIRST_YEAR, LAST_YEAR
 
 Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
@@ -61,6 +63,22 @@ def oldest_first(table: Labelled) -> Labelled:
     """Put a series or frame in order of time, if its labels tell it."""
     order = time_order(table.index)
     return table if order is None else table.iloc[order]
+
+
+def between(table: Labelled, start: DateLike | None, end: DateLike | None) -> Labelled:
+    """The rows that end from the first day of `start` to the last day of `end`."""
+    if not is_dated(table.index):
+        raise ValueError("start= and end= need rows that have dates.")
+    days, kept = period_ends(table.index), np.ones(len(table), dtype=bool)
+    for name, limit in (("start", start), ("end", end)):
+        if limit is None:
+            continue
+        dates = as_dates(pd.Index([str(limit) if isinstance(limit, Integral) else limit], name=name))
+        if not is_calendar(dates):
+            raise ValueError(f"{name}= must be a date, such as 2020-12-31, 2020Q4 or 2020, not {limit!r}.")
+        first = dates.start_time[0] if isinstance(dates, pd.PeriodIndex) else period_ends(dates)[0]
+        kept &= days >= first if name == "start" else days <= period_ends(dates)[0]
+    return table[kept]
 
 
 def _steps(labels: pd.Index) -> np.ndarray:

@@ -1,0 +1,174 @@
+"""The report's figures are those of the functions, and a figure that should not be used is not its headline."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import accounts_with_peers, listed_with_market, private_frame, unwarned
+
+import statsmodels_ddm as ddm
+
+COMPANY, MARKET = listed_with_market()
+BOOKS, PEERS = accounts_with_peers()
+FINANCING = {"equity_value": 590, "debt_value": 48, "debt_rate": 0.05, "tax_rate": 0.21}
+
+
+def headline(report):
+    return report.to_text().splitlines()[2]
+
+
+def test_a_cost_of_equity_leads_and_feeds_the_wacc():
+    report = ddm.report(COMPANY, risk_free=0.04, market=MARKET, growth=0.03, **FINANCING)
+    rate = ddm.cost_of_equity(COMPANY, risk_free=0.04, market=MARKET)
+    np.testing.assert_allclose(report.recommended, rate)
+    np.testing.assert_allclose(report.wacc, ddm.wacc(rate, 0.05, 590, 48, 0.21))
+    np.testing.assert_allclose(ddm.wacc(report, 0.05, 590, 48, 0.21), report.wacc)
+    content = report.to_dict()
+    assert content["past_return"]["estimate"] == pytest.approx(ddm.report(COMPANY).recommended["estimate"])
+    gordon = COMPANY["dividend"][-12:].sum() * 1.03 / COMPANY["price"].iloc[-1] + 0.03
+    assert content["implied_return"]["estimate"] == pytest.approx(gordon)
+    assert content["cost_of_equity"]["sensitivity"]["rates"][2][1] == pytest.approx(rate["estimate"])
+    assert headline(report).startswith(f"Cost of equity: {rate['estimate']:.1%} a year")
+    assert len(report.to_text().splitlines()) <= 24
+    assert ddm.Report.from_json(report.to_json()).to_text(appendix=True) == report.to_text(appendix=True)
+
+
+def test_without_a_risk_free_rate_the_figure_is_called_a_past_return():
+    report = ddm.report(COMPANY, market=MARKET)
+    text = " ".join(report.to_text().split())
+    assert headline(report).startswith("Average past return")
+    assert "not yet a cost of equity" in text
+    assert "was not used for the rate: market=" in text
+
+
+def test_beta_is_by_month_although_the_past_return_is_by_quarter(tmp_path):
+    COMPANY.to_csv(tmp_path / "ACME_monthly_prices.csv")
+    expected = ddm.cost_of_equity(COMPANY, risk_free=0.04, market=MARKET)
+    vendor = COMPANY.set_axis(["Close", "Dividends"], axis=1)
+    for source in (io.StringIO(COMPANY.to_csv()), vendor, tmp_path / "ACME_monthly_prices.csv"):
+        report = ddm.report(source, risk_free=0.04, market=MARKET)
+        np.testing.assert_allclose(report.recommended, expected)
+        assert report.to_dict()["periods_per_year"] == 4
+    assert report.to_dict()["name"] == "ACME"
+
+
+def test_start_and_end_set_the_valuation_date():
+    report = ddm.report(COMPANY, risk_free=0.04, market=MARKET, start=2012, end="2020Q2")
+    np.testing.assert_allclose(
+        report.recommended, ddm.cost_of_equity(COMPANY["2012":"2020-06"], risk_free=0.04, market=MARKET)
+    )
+    assert report.to_dict()["date"] == "2020-06-30"
+    with pytest.raises(ValueError, match="leave no rows"):
+        ddm.report(COMPANY, start=2090)
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (COMPANY.assign(price=COMPANY["price"].to_numpy()[::-1] * 0.98 ** np.arange(181), dividend=0.0), "negative"),
+        (COMPANY[-40:].assign(price=100 * 1.005 ** np.arange(40) + np.arange(40) % 2), "only 3.2 years"),
+        (COMPANY.assign(dividend=100 * COMPANY["dividend"]), "warning against it"),
+        (COMPANY[["price"]], "without dividends"),
+    ],
+)
+def test_a_figure_that_should_not_be_used_is_kept_but_not_headlined(data, reason):
+    with unwarned():
+        report = ddm.report(data)
+    assert reason in report.withheld
+    assert headline(report).startswith("Average past return: not given")
+    assert 'class="rate"' not in report.to_html()
+    assert np.isfinite(report.recommended).all()
+    if report.recommended["estimate"] < 1:
+        with pytest.warns(ddm.DataWarning, match="advises against"):
+            ddm.wacc(report, 0.05, 1, 1)
+
+
+def test_a_warning_can_be_accepted():
+    split = COMPANY.mul(np.where(COMPANY.index.year < 2015, 4, 1), axis=0)
+    with unwarned():
+        assert "accept_warnings=True" in ddm.report(split, risk_free=0.04).withheld
+        assert ddm.report(split, risk_free=0.04, accept_warnings=True).withheld is None
+
+
+def test_peers_and_a_mark_are_joined():
+    def log_ratio(**evidence):
+        return np.log(ddm.report(BOOKS, **evidence).valuation.loc["price_to_book"])
+
+    by_peers, by_mark, by_both = (
+        log_ratio(peers=PEERS),
+        log_ratio(marks="valuation"),
+        log_ratio(peers=PEERS, marks="valuation"),
+    )
+    np.testing.assert_allclose(np.exp(by_peers), ddm.ratio_from_peers(BOOKS, PEERS))
+    assert np.ptp(by_both) < min(np.ptp(by_peers), np.ptp(by_mark))
+    assert (by_both["estimate"] - by_peers["estimate"]) * (by_both["estimate"] - by_mark["estimate"]) < 0
+
+
+def test_a_private_company_s_own_value_weights_its_wacc():
+    report = ddm.report(BOOKS, peers=PEERS, risk_free=0.04, debt_value=20, debt_rate=0.06, tax_rate=0.25, discount=0.2)
+    value = report.valuation.loc["value", "estimate"]
+    options = {"debt_to_equity": 20 / value, "tax_rate": 0.25, "price_to_book": value / BOOKS["book"].iloc[-1]}
+    np.testing.assert_allclose(report.recommended, ddm.cost_of_equity(BOOKS, risk_free=0.04, peers=PEERS, **options))
+    np.testing.assert_allclose(report.wacc, ddm.wacc(report, 0.06, value, 20, 0.25))
+    assert report.to_dict()["private_value"]["discounted_value"]["estimate"] == pytest.approx(0.8 * value)
+
+
+@pytest.mark.parametrize("rows", [1, 2, 3, 4])
+@pytest.mark.parametrize("risk_free", [None, 0.04])
+def test_a_few_rows_still_give_a_value(rows, risk_free):
+    marks = BOOKS["valuation"].dropna()
+    report = ddm.report(BOOKS[-rows:].drop(columns="valuation"), peers=PEERS, marks=marks, risk_free=risk_free)
+    assert np.isfinite(report.valuation).all(axis=None)
+    assert (report.withheld is None) == (risk_free is not None)
+    for text in (report.to_html(), report.to_text(appendix=True)):
+        assert not re.search(r"parameters|coefficients|\bnan\b|None", text)
+    assert ("past return is left out" in report.to_text()) == (rows < 3)
+
+
+def test_an_assumed_ratio_is_not_shown_as_known():
+    report = ddm.report(BOOKS)
+    text = " ".join(report.to_text().split())
+    assert re.search(r"Value of equity: [\d.]+ to [\d.]+ \(95% range\) The price-to-book ratio is assumed", text)
+    assert "marks='valuation'" in text
+
+
+def test_no_dividend_column_is_not_a_company_that_pays_none():
+    with pytest.warns(ddm.DataWarning, match="says nothing of dividends"):
+        page = ddm.report(BOOKS[["book"]]).to_html()
+    assert "pays no dividends" not in page
+
+
+def test_every_prior_is_heard():
+    data, rate = private_frame(), ddm.Prior.from_beliefs(required_return=(0.19, 0.21))
+    marks = 2.5 * data["book"].iloc[::20]
+    fixed = ddm.PrivateCompany(data["book"], data["dividend"], price_to_book=2).fit_bayes(rate)
+    moving = ddm.StateSpacePrivateCompany(data["book"], data["dividend"], marks=marks).fit_bayes(rate)
+    np.testing.assert_allclose(
+        ddm.report(data, prior=rate, price_to_book=2).recommended, fixed.long_run_return(annualize=True)
+    )
+    np.testing.assert_allclose(
+        ddm.report(data, prior=rate, marks=marks).recommended, moving.arithmetic_return(annualize=True)
+    )
+    quick = ddm.StateSpacePrior(half_life=1)
+    model = ddm.StateSpacePrivateCompany(data["book"], data["dividend"], marks=marks, prior=quick)
+    report = ddm.report(data, marks=marks, prior=quick)
+    assert report.recommended["estimate"] == pytest.approx(model.fit().arithmetic_return(annualize=True)["estimate"])
+    assert report.recommended["upper"] == pytest.approx(model.fit_bayes().arithmetic_return(annualize=True)["upper"])
+    with pytest.raises(ValueError, match="Give marks=, peers= or price_to_book="):
+        ddm.report(data, prior=quick)
+
+
+def test_the_curve_passes_through_the_past_return():
+    report = ddm.report(private_frame(), price_to_book=2)
+    curve = pd.DataFrame(report.to_dict()["rate_against_ratio"])
+    assert curve["rates"][12] == pytest.approx(report.recommended["estimate"])
+    other = ddm.report(private_frame(), price_to_book=curve["ratios"][0])
+    assert curve["rates"][0] == pytest.approx(other.recommended["estimate"])
+
+
+def test_the_call_repeats_the_report():
+    report = ddm.report(COMPANY, risk_free=np.float64(0.04), market=MARKET, premium=(0.04, 0.07), name="O'Neil")
+    again = eval(report.to_dict()["call"], {"ddm": ddm, "data": COMPANY, "market": MARKET})
+    assert again.to_dict() == report.to_dict()
