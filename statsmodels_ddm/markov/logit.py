@@ -6,11 +6,10 @@ the last regime, as in statsmodels. Row t of the covariates `z`, shape (T, Q), d
 
 import numpy as np
 
-from .point import LOWEST_LOGIT
+from .point import LOWEST_LOGIT, SMALLEST_PROBABILITY
 
 # Squarings of a transition matrix: enough to reach the long run of any chain that moves at all in double precision.
 _SQUARINGS = 64
-_COMPLEX_STEP = 1e-30
 
 
 def parameters(n: int, k_tvtp: int) -> tuple[list[str], np.ndarray]:
@@ -32,8 +31,8 @@ def against_last(logits: np.ndarray) -> np.ndarray:
 def transitions(logits: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Shape (..., T, N, N): each period's transition matrix, with rows the regime moved from."""
     scores = np.moveaxis(with_last(logits) @ z.T, -1, -3)
-    scores = scores - scores.real.max(axis=-1, keepdims=True)
-    odds = np.exp(np.where(scores.real > LOWEST_LOGIT, scores, LOWEST_LOGIT))
+    scores = scores - scores.max(axis=-1, keepdims=True)
+    odds = np.exp(np.maximum(scores, LOWEST_LOGIT))
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
@@ -63,11 +62,30 @@ def long_run_transition(by_period: np.ndarray) -> np.ndarray:
     return flows / flows.sum(axis=-1, keepdims=True)
 
 
-def long_run_derivatives(logits: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Shape (N, N, N, N - 1, Q): the derivatives of `long_run_transition` in each logit, by complex steps."""
-    steps = np.eye(logits.size).reshape(-1, *logits.shape) * (1j * _COMPLEX_STEP)
-    slopes = long_run_transition(transitions(logits + steps, z)).imag / _COMPLEX_STEP
-    return np.moveaxis(slopes, 0, -1).reshape(*slopes.shape[1:], *logits.shape)
+def _weights(filtered: np.ndarray) -> np.ndarray:
+    """How the moves out of each regime are spread over the periods. Those of a regime never met are spread evenly."""
+    starts = filtered[..., :-1, :] + SMALLEST_PROBABILITY
+    return starts / starts.sum(axis=-2, keepdims=True)
+
+
+def average_transition(by_period: np.ndarray, filtered: np.ndarray) -> np.ndarray:
+    """Shape (..., N, N): each row of the transition matrix, averaged over the periods that start in its regime.
+
+    `filtered` has shape (..., T, N). In the long run this constant chain has the ergodic probabilities and the mean
+    durations of the one that varies, even if the covariates follow the regimes, as past returns do. The chain at the
+    mean covariates has neither.
+    """
+    return np.einsum("...ti,...tij->...ij", _weights(filtered), by_period[..., 1:, :, :])
+
+
+def average_derivatives(by_period: np.ndarray, filtered: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Shape (N, N, N - 1, Q): the derivatives of each row of `average_transition` in its logits, at fixed weights."""
+    return np.einsum("ti,tijk,ta->ijka", _weights(filtered), _variances(by_period[1:])[..., :-1], z[1:])
+
+
+def _variances(by_period: np.ndarray) -> np.ndarray:
+    """Shape (T, N, N, N): the covariance of the move out of each regime, which is also its derivative in the logits."""
+    return by_period[..., None] * (np.eye(by_period.shape[-1]) - by_period[..., None, :])
 
 
 def information(by_period: np.ndarray, visits: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -75,7 +93,6 @@ def information(by_period: np.ndarray, visits: np.ndarray, z: np.ndarray) -> np.
 
     `visits`, shape (T, N), has the probability that the move into each period starts from each regime.
     """
-    chances = by_period[..., :-1]
-    variances = chances[..., None] * (np.eye(chances.shape[-1]) - chances[..., None, :])
+    variances = _variances(by_period)[..., :-1, :-1]
     blocks = np.einsum("tijk,ta,tb->ijakb", visits[..., None, None] * variances, z, z)
     return blocks.reshape(len(blocks), blocks[0, ..., 0, 0].size, -1)

@@ -29,7 +29,7 @@ class ParameterSets(NamedTuple):
     last : ndarray
         Shape (S, N): the regimes' filtered probabilities in the last usable period.
     transition : ndarray
-        Shape (S, N, N). For a chain that follows covariates it is the long-run one, and serves where they are unknown.
+        Shape (S, N, N). For a chain that follows covariates it is the average one, and serves where they are unknown.
     logits : ndarray or None
         Shape (S, N, N - 1, Q), for such a chain.
     """
@@ -65,21 +65,24 @@ def _moved(by_regime: np.ndarray, transitions: np.ndarray) -> np.ndarray:
     return np.einsum("si,sij->sj", by_regime, transitions)
 
 
-def _expectations(equation: Equation, future: Future, tvtp: np.ndarray | None, sets: ParameterSets) -> np.ndarray:
-    """Shape (4, steps, N), averaged over `sets`: by regime, its probability, and its part of the rate, level and value.
+def _expectations(equation: Equation, future: Future, tvtp: np.ndarray | None, sets: ParameterSets) -> list[np.ndarray]:
+    """By step: the regimes' probabilities, their parts of the expected rate, and the expected level and value.
 
-    Level and regime are correlated, so the mean is carried as E[level; regime = j].
+    The first two are means over `sets`. The last two are medians, since their means rest on a few explosive sets.
+    Level and regime are correlated, so the level is carried as E[level; regime = j].
     """
     chances, weights = sets.opening(equation.history), sets.payout_weights(equation)
-    ratios = np.divide(1, weights, out=np.full(weights.shape, np.nan), where=weights > 0)
-    level, table = chances * future.start, np.empty((4, len(future.labels), chances.shape[1]))
+    level, rows, positive = chances * future.start, [], weights > 0
     with np.errstate(over="ignore", invalid="ignore"):
         for step, (covariates, dividend) in enumerate(zip(future.covariates, future.dividend, strict=True)):
             moves, rates = sets.moves(tvtp, step), sets.rates(covariates)
             chances = _moved(chances, moves)
             level = _moved(level, moves) * (1 + rates) - chances * weights * dividend
-            table[:, step] = np.mean([chances, chances * rates, level, level * ratios], axis=1)
-    return table
+            value = np.divide(level, weights, out=np.full(level.shape, np.inf), where=positive)
+            rows.append(
+                [*np.mean([chances, chances * rates], axis=1), *np.median(np.sum([level, value], axis=2), axis=1)]
+            )
+    return [np.array(column) for column in zip(*rows, strict=True)]
 
 
 def _simulated(
@@ -131,7 +134,7 @@ def forecast_from(
     tvtp : ndarray or None
         The covariates of the moves ahead, shape (steps, Q), if they are known.
     centre, drawn : ParameterSets
-        Means are exact, and averaged over `centre`. Intervals come from one path for each of `drawn`.
+        Expectations are exact for each of `centre`. Intervals come from one path for each of `drawn`.
     rng
     rate_errors, rate_limits
         For the rate's interval, give one: each regime's standard error by step, or a function from alpha to the table.
@@ -139,7 +142,7 @@ def forecast_from(
         Draws standard errors of a shape (steps, S). By default they are normal.
     """
     probabilities, rates, levels, values = _expectations(equation, future, tvtp, centre)
-    valued = equation.private and bool((centre.payout_weights(equation) > 0).all())
+    valued = equation.private and bool((np.median(centre.payout_weights(equation), axis=0) > 0).all())
     level_paths, value_paths = _simulated(equation, future, tvtp, drawn, shocks or rng.standard_normal, valued, rng)
     sample, notes = equation.history.sample, list(future.notes)
     if tvtp is None and centre.logits is not None:
@@ -148,7 +151,7 @@ def forecast_from(
         notes.append(_NO_VALUE)
     by_regime = np.divide(rates, probabilities, out=np.zeros(rates.shape), where=probabilities > 0)
     forecast = RegimeForecast(
-        levels.sum(axis=1),
+        levels,
         level_paths,
         future.labels,
         sample.name,
@@ -161,4 +164,5 @@ def forecast_from(
     )
     if value_paths is None:
         return forecast
-    return with_value(forecast, levels.sum(axis=1) / values.sum(axis=1), value_paths)
+    with np.errstate(invalid="ignore"):
+        return with_value(forecast, levels / values, value_paths)

@@ -146,11 +146,11 @@ class Estimate:
 
     @cached_property
     def transition(self) -> np.ndarray:
-        """The transition matrix; or, if it follows covariates, `logit.long_run_transition` over the sample's."""
+        """The transition matrix; or, if it follows covariates, `logit.average_transition` over the sample."""
         transitions = self.evaluation.transitions
         if transitions.ndim == 2:
             return transitions
-        average = logit.long_run_transition(transitions)
+        average = logit.average_transition(transitions, self.evaluation.filtered)
         average[average < _NEVER] = 0.0
         return average / average.sum(axis=1, keepdims=True)
 
@@ -160,8 +160,10 @@ class Estimate:
         layout = self.regression.layout
         gradient = layout.directions[:, : layout.spec.k_regimes].copy()
         if layout.spec.k_tvtp:
-            where = layout.logit_positions
-            gradient[..., where] = logit.long_run_derivatives(self.params[where], self.regression.series.tvtp)
+            evaluation = self.evaluation
+            rows = logit.average_derivatives(evaluation.transitions, evaluation.filtered, evaluation.series.tvtp)
+            for row, where, slopes in zip(gradient, layout.logit_positions, rows, strict=True):
+                row[:, where] = slopes
         return gradient
 
     @property

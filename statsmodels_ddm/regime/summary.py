@@ -32,7 +32,7 @@ def notes(spec: RegimeSpec, source: Source, on_boundary: bool, floor: float, tvt
         key = ", ".join(f"tvtp{position} is {name}" for position, name in enumerate(tvtp_names))
         lines.append(
             f"The transitions are logits against the last regime: {key}. The tables of the chain and the required "
-            "return hold if the sample's covariates repeat."
+            "return rest on their average over the sample."
         )
     if source == "given":
         lines.append("The parameters were given, not fitted. Standard errors mean something only at a maximum.")

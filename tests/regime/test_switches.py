@@ -146,15 +146,25 @@ def test_no_optimiser_improves_on_the_fit(initial):
     assert -found.fun < fit.llf + 1e-7
 
 
-def test_the_long_run_is_that_of_the_samples_covariates_repeating(fit):
-    shares, seen = np.array([0.5, 0.5]), []
-    for transition in np.tile(fit.regime_transition.T, (3, 1, 1)):
-        seen.append(shares := shares @ transition)
-    assert_allclose(fit.ergodic_probabilities, np.mean(seen[-160:], axis=0))
+def test_the_long_run_is_right_for_a_covariate_that_follows_the_regimes():
+    rng, regime, returns = np.random.default_rng(0), 0, [0.0]
+    for _ in range(2000):
+        regime = int(rng.random() > special.expit([-1.0, -3.0][regime] + [60, -30][regime] * returns[-1]))
+        returns.append(RATES[regime] + 0.025 * rng.normal())
+    price = np.cumprod(1 + np.array(returns))
+    model = ddm.MarkovDDM(price, variance="proportional", exog_tvtp=np.r_[0, returns[:-1]], initial="ergodic")
+    at_truth = model.smooth([-1.0, -3.0, 60, -30, *RATES, 0.025**2])
+    assert_allclose(at_truth.ergodic_probabilities, at_truth.smoothed_marginal_probabilities.mean(axis=0), atol=0.03)
 
+
+def test_the_long_run_has_the_delta_methods_interval(fit):
     def long_run(params):
-        return fit.model.smooth(np.r_[params, fit.params.iloc[6:]]).long_run_return()["estimate"]
+        transitions = fit.model.regime_transition_matrix(np.r_[params, fit.params.iloc[6:]]).T[1:]
+        weights = fit.filtered_marginal_probabilities.to_numpy()[:-1]
+        leave = [np.average(transitions[:, i, 1 - i], weights=weights[:, i]) for i in (0, 1)]
+        return np.average(params[4:], weights=leave[::-1])
 
+    assert_allclose(fit.long_run_return()["estimate"], long_run(fit.params.to_numpy()[:6]))
     gradient = approx_fprime(fit.params.to_numpy()[:6], long_run, 1e-6, centered=True)
     estimate, _, upper = fit.long_run_return()
     assert_allclose(
