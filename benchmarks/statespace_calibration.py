@@ -16,7 +16,7 @@ from statsmodels_ddm.statespace.bayes.prior import settle
 from statsmodels_ddm.statespace.bayes.target import Target
 from statsmodels_ddm.statespace.paths import draw_states, implied_history
 
-REPLICATIONS, RANKS, APART = 500, 99, 4
+REPLICATIONS, RANKS, DRAWS = 300, 99, 1000
 RATIO, PAYOUT, MARK_ERROR = 2.0, 0.015, 0.1
 
 # The periods, those in a year, those between marks, and the model's options.
@@ -58,7 +58,7 @@ def ranks(nobs, per_year, every, options, rng):
     )
     marks = data["book"] * data["price_to_book"] * np.exp(MARK_ERROR * rng.standard_normal(nobs + 1))
     model = model_of(data.assign(x=x, marks=marks.where(template["marks"].notna())), per_year, options)
-    draws = model.fit_bayes(prior, draws=RANKS * APART, chains=1, rng=rng).sample()[::APART]
+    draws = model.fit_bayes(prior, draws=DRAWS, chains=1, rng=rng).sample(RANKS, rng)
     truths = dict(zip(model.param_names, truth, strict=True)) | {"price_to_book": data["price_to_book"].iloc[-1]}
     return {name: (draws[name] < value).sum() for name, value in truths.items() if draws[name].nunique() > 1}
 

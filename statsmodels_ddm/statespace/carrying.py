@@ -40,7 +40,7 @@ class AnchoredExtendable(Extendable):
         """Refuse to keep these parameters for a model in which they mean something else."""
         if (model.form, model.anchored) != (self.model.form, self.model.anchored):
             raise cannot_keep("the form or the anchors have changed")
-        if model.specification.peer_ratio is not None or self.model.specification.peer_ratio is not None:
+        if model.specification.peer_ratio is not None:
             raise cannot_keep("the ratio is measured against the peers' mean, which new rows change")
 
 

@@ -202,7 +202,7 @@ def no_marks(specification: Specification) -> list[Finding]:
         return []
     message = (
         "There are no marks, so the ratio's level rests on price_to_book and its moves on the priors. On listed "
-        "firms, with the peers' median as the anchor, such a 95% band held the market's ratio 85% of the time. "
+        "firms, with the peers' median as the anchor, such a 95% band held the market's ratio about 85% of the time. "
         "Read it as a rough guide, and give any known company value as marks=."
     )
     return [Finding("no_marks", message)]

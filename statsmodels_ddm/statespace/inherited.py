@@ -69,11 +69,11 @@ class BookEquationResults(ResidualResults, MLEResults):
         self.model.update(self.params, includes_fixed=True)
         return super().get_smoothed_decomposition(*args, **kwargs)
 
-    def extend(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def extend(self, *args: object, **kwargs: object) -> NoReturn:
         """Does not apply: use `append`."""
         raise NotApplicableError("The anchor belongs to the whole history, so new rows cannot stand alone. Use append.")
 
-    def news(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def news(self, *args: object, **kwargs: object) -> NoReturn:
         """Does not apply: compare `valuation` before and after `append`."""
         raise NotApplicableError(
             "New books change the system's matrices as well as its observations, so their effect cannot be split "

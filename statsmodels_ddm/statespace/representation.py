@@ -20,7 +20,7 @@ from .system import System
 _OWN_START = "The first state follows from mu0 and sigma2_0, and every period counts. Fix those with fit_constrained."
 
 
-def _refuse_start(*args: Any, **kwargs: Any) -> NoReturn:
+def _refuse_start(*args: object, **kwargs: object) -> NoReturn:
     """Does not apply: the first state follows from ``mu0`` and ``sigma2_0``."""
     raise NotApplicableError(_OWN_START)
 

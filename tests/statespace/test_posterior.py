@@ -62,7 +62,23 @@ def test_the_filter_and_the_smoother_equal_a_dense_gaussian(name):
         assert_allclose(filtered[:, 9, point], [mean[0], cov[0, 0]], rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", CASES)
+def test_weighted_draws_of_the_level_forms_ratio_follow_its_lognormal_prior():
+    data = company(10, form="level", sigma_u=0.02)
+    model, rng = model_of(data, marks=None), np.random.default_rng(2)
+    target, grid = Target(model.specification, settle(None, model.specification)), np.linspace(-4, 4, 81)
+    ours, exact = [], []
+    for point in ([0, 0, 0, 0], [0.5, -0.3, 0.4, 0.05]):
+        logs, unknowns = target.evaluate(np.tile(np.c_[point], 20_000), rng)
+        weights = np.exp(logs)
+        ours.append([np.log(weights.mean()), weights @ np.nan_to_num(unknowns[-1]) / weights.sum()])
+        params = target.params(np.vstack([np.tile(np.c_[point], len(grid)), grid]))
+        density = np.exp([model.loglike(each) for each in params.T] - (grid**2 + np.dot(point, point)) / 2)
+        exact.append([np.log(density.sum()), density @ grid / density.sum()])
+    ours, exact = np.array(ours), np.array(exact)
+    assert_allclose([*np.diff(ours[:, 0]), *ours[:, 1]], [*np.diff(exact[:, 0]), *exact[:, 1]], atol=0.03)
+
+
+@pytest.mark.parametrize("name", ["priors", "paper", "no level"])
 def test_the_linear_parameters_are_integrated_out_exactly(name):
     _, target, dense = case(name)
     rng, linear = np.random.default_rng(1), target.unknowns - target.size
@@ -233,3 +249,16 @@ def test_absurd_forecasts_and_fixed_parameters_are_refused(posterior):
     model = model_of(DATA)
     with model.fix_params({"phi1": 0.9}), pytest.raises(ValueError, match="narrow prior"):
         model.fit_bayes()
+
+
+def test_the_level_forms_narrow_mode_is_found_among_many_covariates():
+    data = company(40, 1, form="level")
+    data[list("abcde")] = np.random.default_rng(0).normal(size=(41, 5)) * np.logspace(-6, 6, 5)
+    results = model_of(data, "book ~ a + b + c + d + e", marks=None).fit_bayes(draws=500)
+    assert abs(results.long_run_return()["estimate"] - 0.025) < 0.005
+
+
+def test_books_with_no_noise_at_all_still_mix():
+    results = model_of(DATA.assign(book=100 * 1.02 ** np.arange(25), dividend=0)).fit_bayes()
+    assert results.converged
+    assert "prior_conflict" in codes(results)

@@ -19,8 +19,8 @@ HONEST_HALF_LIFE_SPREAD = 0.8
 _HALF_LIFE_WITH_MARKS, _HALF_LIFE_SPREAD, _VOLATILITY_FACTOR = 8.0, 1.0, 1.1
 # The paper's model brings no beliefs. These span half-lives of a month to 40 years, and volatilities of 0.2 to 500%.
 _PAPER = {"half_life": 2.0, "half_life_spread": 1.5, "volatility": 0.1, "volatility_spread": 2.0, "lag_spread": 0.5}
-# Where nothing anchors the level form, its ratio is thought to be about that of a usual listed payer.
-_USUAL_RATIO = 2.5
+# The level form's long-run ratio where nothing anchors it, and its spread: 0.6 to 11 times book, as for listed payers.
+_USUAL_RATIO, _LEVEL_SPREAD = 2.5, 0.75
 # The surprise in book growth, as a share of the return's volatility.
 _BOOK_SHARE = 0.4
 
@@ -78,9 +78,7 @@ class PosteriorPrior(StateSpacePrior):
             parts.append(f"the ratio's over the book equation's {log_range(1, self.shock_ratio_spread, '.2g')}")
             parts.append(f"half-life of the ratio {log_range(self.half_life, self.half_life_spread, '.1f')} years")
         if not (system.relative or system.pinned) and self.long_run_spread is not None:
-            centre, reach = self.long_run_ratio or 1.0, critical_value(0.05) * self.long_run_spread
-            level = f"{centre:.3g} ({centre * (1 - reach):.3g} to {centre * (1 + reach):.3g})"
-            words = log_range(centre, self.long_run_spread, ".3g") if system.form == "log" else level
+            words = log_range(self.long_run_ratio or 1.0, self.long_run_spread, ".3g")
             parts.append(f"long-run ratio {words}{'' if self.long_run_ratio else ' times the anchor'}")
         return "; ".join(parts)
 
@@ -123,9 +121,7 @@ def _with_beliefs(prior: PosteriorPrior, beliefs: Beliefs, specification: Specif
                 "its default priors."
             )
         low, high = beliefs.price_to_book
-        centre = math.sqrt(low * high) if system.form == "log" else (low + high) / 2
-        width = math.log(high / low) if system.form == "log" else (high - low) / centre
-        prior = replace(prior, long_run_ratio=centre, long_run_spread=width / reach)
+        prior = replace(prior, long_run_ratio=math.sqrt(low * high), long_run_spread=math.log(high / low) / reach)
     return prior
 
 
@@ -139,6 +135,7 @@ def settle(prior: StateSpacePrior | Prior | None, specification: Specification) 
         chosen = _with_beliefs(_default(specification), prior.beliefs, specification)
     else:
         raise ValueError(f"prior must be a StateSpacePrior, or come from Prior.from_beliefs, not {prior!r}.")
-    if specification.form == "level" and not specification.anchored and chosen.long_run_ratio is None:
-        chosen = replace(chosen, long_run_ratio=_USUAL_RATIO)
+    if specification.form == "level":
+        ratio = chosen.long_run_ratio or (None if specification.anchored else _USUAL_RATIO)
+        chosen = replace(chosen, long_run_ratio=ratio, long_run_spread=chosen.long_run_spread or _LEVEL_SPREAD)
     return completed(chosen, specification.price_to_book is not None)

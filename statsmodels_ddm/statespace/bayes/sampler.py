@@ -1,15 +1,15 @@
 """Metropolis-Hastings with independent proposals, which can all be evaluated at once.
 
 The proposal is a mixture of Student's t distributions. Each chain fits its own to the posterior, starting from the
-prior, by tempered importance sampling (Cappé and others, "Adaptive importance sampling in general mixture classes",
-Statistics and Computing 18, 2008). It is fixed before the first draw is kept, so the chain is exact.
+prior, by importance sampling with tempered weights (Koblents and Míguez, "A population Monte Carlo scheme with
+transformed weights", Statistics and Computing 25, 2015). It is fixed before the first draw, so the chain is exact.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 
 from ...posterior.chains import Chain
 from ...posterior.draws import Draws
@@ -20,10 +20,14 @@ _DEGREES = 6.0
 # A mixture of this many bends with the ridges of the paper's forms.
 _COMPONENTS = 3
 _EM_STEPS = 8
+# Such a mixture gets one more component, this much wider than the posterior, for the corners that its points missed.
+_WIDE_SHARE, _WIDE_SCALE = 0.15, 1.8
 # Points in one round of fitting, for each of the sampler's unknowns, and the most rounds.
 _POINTS, _ROUNDS = 125, 40
-# Weights are tempered until this share of a round's points is effective.
-_LEAST_SHARE = 0.15
+# Weights are tempered until this share of a round's points is effective. At the second a proposal is good enough.
+_LEAST_SHARE, _GOOD_SHARE = 0.15, 0.6
+# A mode with less of the posterior than this gets no proposals of its own.
+_NEGLIGIBLE = 1e-4
 # Proposals between two kept draws are this over the proposal's efficiency, up to a limit that keeps a poor run short.
 _THINNING, _MOST_THINNING = 1.3, 30
 # Proposals that are evaluated at once: what a default run mostly needs. With far fewer, Python's overhead dominates.
@@ -74,12 +78,13 @@ class Proposal:
                 shares / shares.sum(), centres, np.linalg.cholesky(scales / (shares + shrinkage)[:, None, None])
             )
             member = special.softmax(found._components(points)[0], axis=0) * weights + 1e-3 * weights
-        return found
-
-
-def _normalized(log_weights: np.ndarray, power: float = 1.0) -> np.ndarray:
-    weights = np.exp(power * np.maximum(log_weights - log_weights.max(), -np.finfo(float).max))
-    return weights / weights.sum()
+        if components == 1:
+            return found
+        return cls(
+            np.append((1 - _WIDE_SHARE) * found.shares, _WIDE_SHARE),
+            np.vstack([found.centres, points @ weights]),
+            np.concatenate([found.roots, _WIDE_SCALE * np.linalg.cholesky(overall)[None]]),
+        )
 
 
 def _efficiency(weights: np.ndarray) -> float:
@@ -88,14 +93,10 @@ def _efficiency(weights: np.ndarray) -> float:
 
 
 def _tempered(log_weights: np.ndarray) -> np.ndarray:
-    """The highest power of the weights that leaves enough points effective."""
-    least = 1e-12
-    if _efficiency(_normalized(log_weights, least)) <= _LEAST_SHARE:
-        return _normalized(log_weights, least)
-    power = optimize.brentq(
-        lambda log: _efficiency(_normalized(log_weights, np.exp(log))) - _LEAST_SHARE, np.log(least), 0, xtol=0.05
-    )
-    return _normalized(log_weights, np.exp(power))
+    """A power of the weights that leaves enough of the usable points effective."""
+    while _efficiency(special.softmax(log_weights[np.isfinite(log_weights)])) < _LEAST_SHARE:
+        log_weights = 0.7 * log_weights
+    return special.softmax(log_weights)
 
 
 def _visited(log_weights: np.ndarray, rng: np.random.Generator) -> list[int]:
@@ -115,44 +116,66 @@ class _Points(NamedTuple):
     log_weights: np.ndarray
 
 
+def _propose(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> _Points:
+    points = proposal.sample(count, rng)
+    log_density, unknowns = target.evaluate(points, rng)
+    return _Points(unknowns, log_density - proposal.log_density(points))
+
+
+def _climbed(target: Target, proposal: Proposal, rng: np.random.Generator) -> tuple[Proposal, _Points]:
+    """Move a proposal to the posterior, or to the mode that it finds first. Returns a round of its points too."""
+    size, settled = target.size, 0
+    count = _POINTS * max(size, 4)
+    for rounds_left in reversed(range(_ROUNDS)):
+        points = _propose(target, proposal, count, rng)
+        if np.isfinite(points.log_weights).sum() < 2 * size / _LEAST_SHARE:
+            raise ValueError("The likelihood overflows under these priors. Narrow them, and check the books' units.")
+        weights = special.softmax(points.log_weights)
+        efficiency = _efficiency(weights)
+        if efficiency < _LEAST_SHARE:
+            weights = _tempered(points.log_weights)
+        else:
+            settled += 1
+        if settled > 2 or efficiency > _GOOD_SHARE or not rounds_left:
+            break
+        proposal = Proposal.fitted(points.unknowns[:size], weights, _COMPONENTS if settled > 1 else 1)
+    return proposal, points
+
+
+def _tuned(target: Target, rng: np.random.Generator) -> tuple[Proposal, _Points]:
+    """Climb from each of the target's starts, and mix what they find by its share of the posterior."""
+    starts = [Proposal(np.ones(1), centre[None], np.diag(scale)[None]) for centre, scale in target.starts()]
+    found = [_climbed(target, start, rng) for start in starts]
+    masses = special.softmax([special.logsumexp(points.log_weights) for _, points in found])
+    kept = [(proposal, mass) for (proposal, _), mass in zip(found, masses, strict=True) if mass > _NEGLIGIBLE]
+    if len(kept) == 1:
+        return found[masses.argmax()]
+    # The root of each mass, since the masses are rough and a starved mode would trap the chain.
+    shares = np.concatenate([proposal.shares * np.sqrt(mass) for proposal, mass in kept])
+    mixture = Proposal(
+        shares / shares.sum(),
+        np.concatenate([proposal.centres for proposal, _ in kept]),
+        np.concatenate([proposal.roots for proposal, _ in kept]),
+    )
+    return mixture, _propose(target, mixture, len(found[0][1].log_weights), rng)
+
+
 class IndependenceChain(Chain):
-    """One chain on a `Target`."""
+    """One chain on a `Target`. It starts at one of the points on which its proposal was tuned."""
 
     def __init__(self, target: Target, rng: np.random.Generator) -> None:
         self._target, self._rng = target, rng
-        self._proposal = Proposal(np.ones(1), np.zeros((1, target.size)), np.eye(target.size)[None])
-        self._waiting = np.empty((target.unknowns, 0))
-        self._tune()
-
-    def _propose(self, count: int) -> _Points:
-        points = self._proposal.sample(count, self._rng)
-        log_density, unknowns = self._target.evaluate(points, self._rng)
-        return _Points(unknowns, log_density - self._proposal.log_density(points))
-
-    def _tune(self) -> None:
-        """Move the proposal from the prior to the posterior, and start the chain at one of its last points."""
-        size, settled = self._target.size, 0
-        for round_number in range(_ROUNDS):
-            unknowns, log_weights = self._propose(_POINTS * max(size, 4))
-            if np.isfinite(log_weights).sum() <= 2 * size:
-                raise ValueError("The likelihood could not be evaluated under these priors. Check the books' units.")
-            weights = _normalized(log_weights)
-            efficiency = _efficiency(weights)
-            settled += efficiency >= _LEAST_SHARE
-            if settled > 2 or (settled and efficiency > 0.6) or round_number == _ROUNDS - 1:
-                break
-            if efficiency >= _LEAST_SHARE:
-                self._proposal = Proposal.fitted(unknowns[:size], weights, _COMPONENTS if settled > 1 else 1)
-            else:
-                self._proposal = Proposal.fitted(unknowns[:size], _tempered(log_weights), 1)
-        self.thin = min(int(np.ceil(_THINNING / efficiency)), _MOST_THINNING)
-        start = self._rng.choice(len(weights), p=weights)
+        self._proposal, (unknowns, log_weights) = _tuned(target, rng)
+        weights = special.softmax(log_weights)
+        self.thin = min(int(np.ceil(_THINNING / _efficiency(weights))), _MOST_THINNING)
+        start = rng.choice(len(weights), p=weights)
         self._current = _Points(unknowns[:, [start]], log_weights[[start]])
+        self._waiting = np.empty((target.unknowns, 0))
 
     def _advance(self, count: int) -> np.ndarray:
         """The unknowns of the next `count` draws. They are made in batches, and wait until they are asked for."""
         if self._waiting.shape[1] < count:
-            proposed = self._propose(self.thin * max(count, _BATCH // self.thin))
+            proposed = _propose(self._target, self._proposal, self.thin * max(count, _BATCH // self.thin), self._rng)
             unknowns, log_weights = (np.hstack(both) for both in zip(self._current, proposed, strict=True))
             visited = _visited(log_weights, self._rng)
             self._waiting = np.hstack([self._waiting, unknowns[:, visited[self.thin :: self.thin]]])
