@@ -8,9 +8,6 @@ import numpy as np
 
 from .point import LOWEST_LOGIT, SMALLEST_PROBABILITY
 
-# Squarings of a transition matrix: enough to reach the long run of any chain that moves at all in double precision.
-_SQUARINGS = 64
-
 
 def parameters(n: int, k_tvtp: int) -> tuple[list[str], np.ndarray]:
     """The names of the logits in statsmodels' order, and the place of each among them."""
@@ -40,26 +37,6 @@ def relabel(logits: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Renumber the regimes, so that regime j is the former ``order[..., j]``."""
     rows = np.take_along_axis(with_last(logits), order[..., :, None, None], axis=-3)
     return against_last(np.take_along_axis(rows, order[..., None, :, None], axis=-2))
-
-
-def long_run_transition(by_period: np.ndarray) -> np.ndarray:
-    """Shape (..., N, N): the share of all moves out of each regime that go to each, if the periods repeat for ever.
-
-    This constant chain has the same ergodic probabilities and the same mean durations as the one that varies. The
-    chain at the mean covariates has neither.
-    """
-    steps = np.moveaxis(by_period, -3, 0)
-    cycle, flows = np.eye(steps.shape[-1]), np.zeros_like(steps[0])
-    for step in steps:
-        cycle = cycle @ step
-    for _ in range(_SQUARINGS):
-        cycle = cycle @ cycle
-        cycle /= cycle.sum(axis=-1, keepdims=True)
-    shares = cycle.mean(axis=-2)
-    for step in steps:
-        moves = shares[..., None] * step
-        flows, shares = flows + moves, moves.sum(axis=-2)
-    return flows / flows.sum(axis=-1, keepdims=True)
 
 
 def _weights(filtered: np.ndarray) -> np.ndarray:

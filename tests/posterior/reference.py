@@ -22,11 +22,20 @@ class Sets(NamedTuple):
     first: np.ndarray
     shares: np.ndarray
     df: np.ndarray
+    path: np.ndarray
 
 
 def stationary(transition):
     n = transition.shape[-1]
     return np.linalg.solve((np.eye(n) - transition + 1).swapaxes(1, 2), np.ones((len(transition), n, 1)))[..., 0]
+
+
+def draw_paths(first, transitions, nobs, rng):
+    path, chances = np.empty((len(first), nobs), int), first
+    for t in range(nobs):
+        path[:, t] = (chances.cumsum(axis=1)[:, :-1] < rng.random((len(first), 1))).sum(axis=1)
+        chances = transitions[np.arange(len(first)), (t + 1) % transitions.shape[1], path[:, t]]
+    return path
 
 
 @dataclass(frozen=True)
@@ -87,16 +96,11 @@ class Case:
             odds = np.exp(logits * (1 - np.eye(n)))
         else:
             odds = rng.gamma(counts, size=(count, 1, n, n))
-        transitions = odds / odds.sum(axis=-1, keepdims=True)
-        cycle, visits = np.eye(n), 0
-        for move in transitions.swapaxes(0, 1):
-            cycle = cycle @ move
-            visits = visits + cycle / transitions.shape[1]
-        return transitions, (stationary(cycle)[:, None] @ visits)[:, 0]
+        return odds / odds.sum(axis=-1, keepdims=True)
 
     def draw_prior(self, nobs, count, rng):
         n, (covariates, _, _, seen), k = self.k_regimes, self.inputs(nobs), self.regressors(nobs).shape[1]
-        transitions, shares = self._draw_transitions(nobs, count, rng)
+        transitions = self._draw_transitions(nobs, count, rng)
         nu = min(30, seen.sum() - k) if self.beliefs else NU
         sigma2 = nu * SIGMA**2 / rng.chisquare(nu, (count, 1))
         variances = sigma2 * (4 / rng.chisquare(4, (count, n)) if self.switching_variance else np.ones(n))
@@ -112,38 +116,49 @@ class Case:
         long_run = mean + np.sqrt(scale * sigma2) * rng.normal(size=(count, k))
         if self.beliefs:
             long_run[:, 0] = rng.normal(np.mean(RATES), np.ptp(RATES) / 3.919928, count)
-        coefficients = long_run[:, None] + deviations - shares[:, None] @ deviations
         if self.beliefs and self.private:
             inverses = 1 / np.array(RATIOS)
-            coefficients[..., -1] = rng.normal(inverses.mean(), np.ptp(inverses) / 3.919928, (count, n))
+            deviations[..., -1] = rng.normal(inverses.mean(), np.ptp(inverses) / 3.919928, (count, n))
 
-        rates = coefficients[..., : covariates.shape[1]] @ covariates[seen].mean(axis=0)
+        # All else treats the regimes alike, so only what numbers them needs sorting.
+        rates = deviations[..., : covariates.shape[1]] @ covariates[seen].mean(axis=0)
         each, order = np.arange(count)[:, None], np.argsort(-rates if self.switching_trend else variances, axis=1)
-        transitions = np.moveaxis(transitions[each[..., None], :, order[..., None], order[:, None]], -1, 1)
+        deviations, variances = deviations[each, order], variances[each, order]
         first = rng.dirichlet(np.ones(n), count) if self.initial == "estimated" else stationary(transitions[:, 0])
         if not isinstance(self.initial, str):
             first = np.tile(self.initial, (count, 1))
+        path = draw_paths(first, transitions, nobs, rng)
+        average = transitions[:, 0]
+        if self.tvtp:
+            moves = np.einsum("sti,stij->sij", np.eye(n)[path[:, :-1]] + 1 / (nobs - 1), transitions[:, 1:])
+            average = moves / moves.sum(axis=-1, keepdims=True)
+        shares = stationary(average)
+        coefficients = long_run[:, None] + deviations - shares[:, None] @ deviations
+        if self.beliefs and self.private:
+            coefficients[..., -1] = deviations[..., -1]
         tails = stats.gamma(2, scale=ERROR_DF / 2)
         df = tails.isf(tails.sf(2) * rng.random(count)) if self.errors == "t" else np.full(count, np.inf)
-        return Sets(coefficients[each, order], variances[each, order], transitions, first, shares[each, order], df)
+        return Sets(coefficients, variances, transitions, first, shares, df, path)
 
     def simulate(self, nobs, one, rng):
-        """The left side of the regression, from one set of parameters."""
-        chances, x, y = one.first[0], self.regressors(nobs), []
-        for t in range(nobs):
-            regime = rng.choice(self.k_regimes, p=chances)
-            error = rng.standard_t(one.df[0]) if self.errors == "t" else rng.normal()
-            y.append(x[t] @ one.coefficients[0, regime] + np.sqrt(one.variances[0, regime]) * error)
-            chances = one.transitions[0, (t + 1) % one.transitions.shape[1], regime]
-        return np.array(y)
+        """The left side of the regression, from one set of parameters and its path."""
+        errors, path = rng.standard_t(one.df[0], nobs) if self.errors == "t" else rng.normal(size=nobs), one.path[0]
+        return (self.regressors(nobs) * one.coefficients[0, path]).sum(axis=1) + np.sqrt(
+            one.variances[0, path]
+        ) * errors
 
     def likelihood(self, y, sets):
-        """Each set's likelihood, and its regime probabilities in the last period."""
+        """Each set's likelihood, and its regime probabilities in the last period.
+
+        Where transitions vary, the prior ties the coefficients to the path, so that is held and not summed over.
+        """
         x, seen, joint, scales = self.regressors(len(y)), self.inputs(len(y))[3], sets.first, np.sqrt(sets.variances)
         errors = stats.t(sets.df[:, None]) if self.errors == "t" else stats.norm()
         for t in range(len(y)):
-            if t:
-                joint = np.einsum("si,sij->sj", joint, sets.transitions[:, t % sets.transitions.shape[1]])
+            if self.tvtp:
+                joint = joint.sum(axis=1, keepdims=True) * np.eye(self.k_regimes)[sets.path[:, t]]
+            elif t:
+                joint = np.einsum("si,sij->sj", joint, sets.transitions[:, 0])
             if seen[t]:
                 joint = joint * errors.pdf((y[t] - sets.coefficients @ x[t]) / scales) / scales
         total = joint.sum(axis=1)
@@ -155,10 +170,8 @@ class Case:
         rates = sets.coefficients[..., : covariates.shape[1]] @ covariates[seen].mean(axis=0)
         last, stays = self.k_regimes - 1, sets.transitions[:, :, 0, 0]
         found = {
-            "long_run_return": (rates * sets.shares).sum(axis=1),
             "regime_return[0]": rates[:, 0],
             f"regime_return[{last}]": rates[:, last],
-            "ergodic[0]": sets.shares[:, 0],
             "sigma2[0]" if self.switching_variance else "sigma2": sets.variances[:, 0],
         }
         if self.tvtp:
@@ -166,6 +179,7 @@ class Case:
             found["p[0->0].tvtp1"] = (logits[:, 1] - logits[:, 0]) / (z[1] - z[0])
         else:
             found |= {"p[0->0]": stays[:, 0], "p[1->0]": sets.transitions[:, 0, 1, 0]}
+            found |= {"long_run_return": (rates * sets.shares).sum(axis=1), "ergodic[0]": sets.shares[:, 0]}
         if self.initial == "estimated":
             found["rho[0]"] = sets.first[:, 0]
         if self.covariate:

@@ -159,24 +159,21 @@ def stationary(transition: Floats) -> Floats:
 
 
 @inner
-def long_run_shares(transitions: Floats) -> Floats:
-    """Each regime's share of all periods, when `transitions` repeat without end."""
+def long_run_shares(transitions: Floats, path: Integers) -> Floats:
+    """The ergodic probabilities. Where transitions vary, each row is first averaged over the moves from that regime.
+
+    One further move, spread over all periods, gives a row to a regime that the path never visits.
+    """
     periods, n, _ = transitions.shape
-    reached, visits, row = transitions[0].copy(), transitions[0].copy(), np.empty(n)
-    for t in range(1, periods):
-        for i in range(n):
-            for j in range(n):
-                row[j] = 0.0
-                for k in range(n):
-                    row[j] += reached[i, k] * transitions[t, k, j]
-            for j in range(n):
-                reached[i, j] = row[j]
-                visits[i, j] += row[j]
-    start, shares = stationary(reached), np.zeros(n)
+    if periods == 1:
+        return stationary(transitions[0])
+    average = np.zeros((1, n, n))
     for i in range(n):
-        for j in range(n):
-            shares[j] += start[i] * visits[i, j] / periods
-    return shares
+        for t in range(1, periods):
+            for j in range(n):
+                average[0, i, j] += transitions[t, i, j] * ((path[t - 1] == i) + 1 / (periods - 1))
+        _normalise(average, 0, i)
+    return stationary(average[0])
 
 
 @kernel

@@ -21,16 +21,12 @@ def forecast(
     draws: int,
     rng: np.random.Generator,
 ) -> RegimeForecast:
-    """Means over all of `sets`, and intervals from `draws` paths, which take them in turn. `df` is for t errors."""
-    centre, rows = sets, np.resize(rng.permutation(len(sets.last)), draws)
-    if equation.payout_weight is None:
-        # The ratio 1/δ has no mean, so the value is forecast at the median δ.
-        centre = sets._replace(coefficients=sets.coefficients.copy())
-        centre.coefficients[..., -1] = np.median(sets.coefficients[..., -1], axis=0)
+    """Estimates from all of `sets`, and intervals from `draws` paths, which take them in turn. `df` is for t errors."""
+    rows = np.resize(rng.permutation(len(sets.last)), draws)
     drawn = ParameterSets(*(None if part is None else part[rows] for part in sets))  # type: ignore[arg-type]
     limits = partial(_rate_limits, equation, future, tvtp, sets, int(rng.integers(2**63)))
     shocks = None if df is None else partial(rng.standard_t, df[rows])
-    return forecast_from(equation, future, tvtp, centre, drawn, rng, rate_limits=limits, shocks=shocks)
+    return forecast_from(equation, future, tvtp, sets, drawn, rng, rate_limits=limits, shocks=shocks)
 
 
 def _rate_limits(

@@ -111,12 +111,12 @@ def _first_period(data: Data, transitions: Floats, coefficients: Floats, varianc
 
 
 @inner
-def _long_run_weights(data: Data, prior: Hyperparameters, transitions: Floats) -> Floats:
+def _long_run_weights(data: Data, prior: Hyperparameters, transitions: Floats, path: Integers) -> Floats:
     """Shape (R, M): the prior's `weights`, on the distinct coefficients."""
     n, k = data.positions.shape
     weights = np.zeros((len(prior.mean), len(prior.shift)))
     if len(weights):
-        shares = long_run_shares(transitions)
+        shares = long_run_shares(transitions, path)
         for row in range(len(weights)):
             for j in range(n):
                 for a in range(k):
@@ -176,7 +176,7 @@ def _draw_transitions_and_coefficients(data: Data, prior: Hyperparameters, state
 
     precision, shift = _normal_equations(data, prior, state)
     variance = state.sigma2[0] if prior.conjugate else 1.0
-    weights = _long_run_weights(data, prior, transitions)
+    weights = _long_run_weights(data, prior, transitions, state.path)
     root, coefficients, log_integral = _factor(precision, shift, weights, prior.mean, variance)
     for a in range(len(shift) - 1, -1, -1):
         coefficients[a] += rng.standard_normal()
@@ -186,7 +186,7 @@ def _draw_transitions_and_coefficients(data: Data, prior: Hyperparameters, state
 
     gain = 0.0
     if len(weights):
-        weights = _long_run_weights(data, prior, state.transitions)
+        weights = _long_run_weights(data, prior, state.transitions, state.path)
         gain = log_integral - _factor(precision, shift, weights, prior.mean, variance)[2]
     before = _first_period(data, state.transitions, state.coefficients, state.variances)[state.path[0]]
     after = _first_period(data, transitions, coefficients, state.variances)[state.path[0]]
@@ -208,17 +208,15 @@ def _squared_residuals(data: Data, coefficients: Floats, squares: Floats) -> Non
 
 
 @inner
-def _sigma2_prior(data: Data, prior: Hyperparameters, state: State) -> tuple[float, float]:
-    """The ν and λ of σ² given the coefficients, whose prior may be scaled by it."""
-    nu, lam = prior.nu, prior.lam
-    if prior.conjugate:
-        weights = _long_run_weights(data, prior, state.transitions)
-        for row in range(len(weights)):
-            gap = prior.mean[row]
-            for a in range(weights.shape[1]):
-                gap -= weights[row, a] * state.coefficients[a]
-            nu, lam = nu + 1, lam + gap * gap
-    return nu, lam
+def _distance_from_prior(data: Data, prior: Hyperparameters, state: State, path: Integers) -> float:
+    """The sum of squares by which the long-run coefficients miss their prior mean."""
+    weights, total = _long_run_weights(data, prior, state.transitions, path), 0.0
+    for row in range(len(weights)):
+        gap = prior.mean[row]
+        for a in range(weights.shape[1]):
+            gap -= weights[row, a] * state.coefficients[a]
+        total += gap * gap
+    return total
 
 
 @inner
@@ -233,7 +231,9 @@ def _draw_variances(data: Data, prior: Hyperparameters, state: State, squares: F
     for t, j in enumerate(state.path):
         periods[j] += data.observed[t]
         ssr[j] += state.precisions[t] * squares[t, j]
-    nu, lam = _sigma2_prior(data, prior, state)
+    nu, lam = prior.nu, prior.lam
+    if prior.conjugate and len(prior.mean):
+        nu, lam = nu + len(prior.mean), lam + _distance_from_prior(data, prior, state, state.path)
 
     # σ² with the regimes' ratios to it held. This alone is the whole step if they share it.
     total, count = lam, nu
@@ -273,6 +273,19 @@ def _log_densities(data: Data, state: State, squares: Floats, log_density: Float
             if student:
                 distance = (df + 1) * math.log(1 + distance / df)
             log_density[t, j] = -0.5 * observed[t] * (constant + distance)
+
+
+@inner
+def _draw_regimes(data: Data, prior: Hyperparameters, state: State, log_density: Floats, rng: Generator) -> None:
+    """Where transitions vary, the long run depends on the path, so a prior on it may refuse the new one."""
+    path, first = np.empty_like(state.path), _first_period(data, state.transitions, state.coefficients, state.variances)
+    draw_path(log_density, state.transitions, first, rng, path)
+    if data.z.shape[1] and len(prior.mean):
+        gain = _distance_from_prior(data, prior, state, state.path) - _distance_from_prior(data, prior, state, path)
+        if 2 * math.log(rng.random()) > gain / (state.sigma2[0] if prior.conjugate else 1.0):
+            return
+    for t, regime in enumerate(path):
+        state.path[t] = regime
 
 
 @inner
@@ -325,8 +338,7 @@ def sweep(data: Data, prior: Hyperparameters, state: State, record: Record, thin
             _squared_residuals(data, state.coefficients, squares)
             _draw_variances(data, prior, state, squares, rng)
             _log_densities(data, state, squares, log_density)
-            first = _first_period(data, state.transitions, state.coefficients, state.variances)
-            draw_path(log_density, state.transitions, first, rng, state.path)
+            _draw_regimes(data, prior, state, log_density, rng)
             if data.student:
                 _draw_tails(data, prior, state, squares, rng)
         _keep(data, state, record, row)

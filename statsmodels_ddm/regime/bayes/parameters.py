@@ -71,11 +71,14 @@ class ParameterDraws:
             return np.tile(spec.given, (len(self.params), 1))
         return _completed(self.params[:, pt.initial(self.layout.positions)[:-1]])
 
-    def long_run_transitions(self, tvtp: np.ndarray) -> np.ndarray:
-        """Shape (S, N, N): the transition matrices, or the constant ones that have the same long run."""
+    def long_run_transitions(self, series: Series) -> np.ndarray:
+        """Shape (S, N, N): the transition matrices, or where they vary, their `logit.average_transition`."""
+        from ...markov.compiled.sampling import smooth_each
+
         if not self.layout.spec.k_tvtp:
-            return self.transitions(tvtp)[:, 0]
-        return np.vstack([logit.long_run_transition(block.transitions(tvtp)) for block in self.blocks(len(tvtp))])
+            return self.transitions(series.tvtp)[:, 0]
+        logs = (block.logs(series) for block in self.blocks(len(series.y)))
+        return np.vstack([logit.average_transition(np.exp(each[1]), smooth_each(*each)[1]) for each in logs])
 
     def logs(self, series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What the recursions take, for each set: the logs of the densities, the transitions and `initial`."""

@@ -113,7 +113,7 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
 
     @cached_property
     def _transitions(self) -> np.ndarray:
-        return self._parameters.long_run_transitions(self.model.regression.series.tvtp)
+        return self._parameters.long_run_transitions(self.model.regression.series)
 
     @cached_property
     def _shares(self) -> np.ndarray:
@@ -315,6 +315,7 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
         RegimeForecast
             With `predicted_mean`, `se_mean`, `conf_int`, `summary_frame`, `regime_probabilities` and
             `required_return`. For a private company its `value` is the forecast of the company's value.
+            `predicted_mean` is the median over the draws of the expected level, whose mean a few draws would swamp.
         """
         model, parameters, rng = self.model, self._parameters.take(self._filtered_rows), generator(rng)
         future = future_of(model.history, steps, dividend, exog)
@@ -363,7 +364,7 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
             "those of the mean transition matrix. The required return is the rates' ergodic average."
         ]
         if names := self.model.tvtp_names:
-            lines.append(f"From tvtp0 on, the transitions follow {', '.join(names)}. The matrix is their long-run one.")
+            lines.append(f"From tvtp0 on, the transitions follow {', '.join(names)}. The matrix is their average.")
         if self._is_student:
             lines.append(_STUDENT)
         return lines + super()._notes()
