@@ -27,7 +27,9 @@ def estimates(year, returns, factors, bond, gap):
     prices = (1 + past).cumprod().melt(var_name="industry", value_name="price", ignore_index=False)
 
     def ours(**options):
-        return ddm.cost_of_equity(prices.assign(dividend=0.0), by="industry", risk_free=bond[year], **options)["estimate"]
+        return ddm.cost_of_equity(prices.assign(dividend=0.0), by="industry", risk_free=bond[year], **options)[
+            "estimate"
+        ]
 
     def following(usual_gap, share):
         return bond[year] + PREMIUM + share * (gap[year] - usual_gap)
@@ -57,11 +59,13 @@ def industries():
         "change a year": rates.groupby(level=1).diff().abs().mean(),
         "mean": rates.mean(),
     }
-    print(f"{len(rates)} industries and years, in points a year\n{(100 * pd.DataFrame(table)).round(2)}\n")
+    print(f"{len(rates)} industries and years, in points a year\n{(100 * pd.DataFrame(table)).round(2).to_string()}\n")
 
 
 def usable(rates):
-    return f"{rates.between(0.04, 0.2).mean():.1%} of {len(rates)} from 4 to 20% ({rates.min():.1%} to {rates.max():.1%})"
+    return (
+        f"{rates.between(0.04, 0.2).mean():.1%} of {len(rates)} from 4 to 20% ({rates.min():.1%} to {rates.max():.1%})"
+    )
 
 
 def listed_firms():
@@ -74,13 +78,13 @@ def listed_firms():
 def private_firms():
     """Each firm's last six years of books, alone and with eight peers of its industry."""
     data = pd.read_csv(DATA / "book_firms_annual.csv", parse_dates=["date"])
-    market, (bond, _) = ddm.read_history(DATA / "spy_monthly.csv", freq="M"), decembers()
+    market, bond = ddm.read_history(DATA / "spy_monthly.csv", freq="M"), decembers()[0]
     rng, alone, with_peers = np.random.default_rng(0), [], []
-    for ticker, rows in data.groupby("ticker"):
+    for _, rows in data.groupby("ticker"):
         last, books = rows.iloc[-1], rows[["date", "book", "dividend"]].tail(6)
         risk_free = bond[last["date"].year]
         alone.append(ddm.cost_of_equity(books, risk_free=risk_free)["estimate"])
-        others = data.query("industry == @last.industry and date == @last.date and ticker != @ticker")["ticker"]
+        others = data.query("industry == @last.industry and date == @last.date and ticker != @last.ticker")["ticker"]
         if len(others):
             peers = data[data["ticker"].isin(rng.permutation(others)[:8])]
             leverage = np.nan_to_num(last["debt"] / last["price"]).clip(max=25)

@@ -100,6 +100,9 @@ def _split(model: type[RateModel], method: str, options: dict[str, Any]) -> tupl
     """Give each option to the constructor if it takes it, and otherwise to the fit."""
     built = [name for name in _keywords(model.__init__) if name not in _FROM_THE_FORMULA]
     fitted = _keywords(getattr(model, method))
+    if method == "fit_bayes":
+        # A posterior takes every kind of prior, and a constructor only its own.
+        built = [name for name in built if name != "prior"]
     if unknown := [name for name in options if name not in built + fitted]:
         raise ValueError(
             f"{model.__name__} has no option {unknown}. It takes {built}, and its {method} takes {fitted}."

@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.findings import DataWarning, warn
 from ..core.forecast import future_values
 from ..core.input.checks import align, as_array, as_numbers, check_count, is_pandas
-from ..core.input.dates import as_dates, infer_periods_per_year, is_dated, name_label, name_labels
+from ..core.input.dates import as_dates, infer_periods_per_year, is_calendar, name_label, name_labels
 from ..core.input.intake import oldest_first
 from ..core.rates import Unit, rate_table
 from ..core.tables import with_notes
@@ -54,9 +54,9 @@ class _Firms:
             return self.each(values, name)[:, None]
         table = pd.DataFrame(self._in_order(values, name))
         check_count(f"The number of years in {name}=", table.shape[1], most=_MOST_YEARS)
-        if is_pandas(values) and is_dated(years := as_dates(table.columns)):
-            _check_yearly(years, name)
-            table = oldest_first(table.T.set_axis(years)).T
+        if is_pandas(values):
+            _check_yearly(table.columns, name)
+            table = oldest_first(table.T.set_axis(as_dates(table.columns))).T
         return np.column_stack([as_numbers(column, name, self.labels) for _, column in table.items()])
 
     def growth_range(self, growth: Growth) -> np.ndarray:
@@ -89,7 +89,8 @@ class _Firms:
 
 
 def _check_yearly(labels: pd.Index, name: str) -> None:
-    if (count := infer_periods_per_year(as_dates(labels).sort_values())) not in (None, 1):
+    dates = as_dates(labels)
+    if is_calendar(dates) and (count := infer_periods_per_year(dates.sort_values())) not in (None, 1):
         raise ValueError(f"{name}= is dated {count} times a year. Give each year's total: the rate is annual.")
 
 

@@ -99,7 +99,7 @@ def test_unusable_results_warn_as_such():
         ({"by": "ticker"}, "not a column"),
         ({"model": ddm.PanelDDM}, "one firm"),
         ({"model": "DDM"}, "one firm"),
-        ({"data": DATA.assign(date=DATA["date"].dt.strftime("%d/%m/%Y"))}, "dates as text"),
+        ({"data": DATA.assign(date=DATA["date"].dt.strftime("%m/01/%Y"))}, "01/2000"),
         ({"data": DATA.drop(columns="date"), "date": None, "annualize": True}, "periods_per_year"),
         ({"data": DATA.assign(firm=DATA["firm"].mask(DATA.index == 7))}, "missing in the rows 7"),
     ],
@@ -179,3 +179,39 @@ def test_real_messy_books(real_data):
     assert len(table) == 28
     assert (table["estimate"].isna() == table["error"].notna()).all()
     assert 0 < table["error"].notna().sum() < 28
+
+
+def test_the_multiprocessing_backend_gives_the_same_table():
+    with joblib.parallel_config("multiprocessing", n_jobs=2):
+        pd.testing.assert_frame_equal(many(), many(n_jobs=1))
+
+
+@pytest.mark.parametrize(
+    ("model", "built", "fitted", "asked"),
+    [
+        ("MarkovDDM", {"variance": "proportional"}, {"draws": 100}, {}),
+        (
+            "StateSpacePrivateCompany",
+            {"marks": "value"},
+            {"prior": ddm.Prior.from_beliefs((0.05, 0.1))},
+            {"bayes": True},
+        ),
+    ],
+)
+def test_samplers_fit_each_firm_and_each_window(model, built, fitted, asked):
+    data, model = BOOKS.assign(value=(2.5 * BOOKS["book"]).where(np.arange(122) % 15 == 1)), getattr(ddm, model)
+    options = built | fitted | asked
+    with unwarned():
+        table = many(data, "book ~ 1", model, **options)
+        windows = ddm.rolling(model, "book ~ 1", data.loc["B"], min_periods=60, dividend="dividend", **options)
+        alone = model.from_formula("book ~ 1", data.loc["B"], "dividend", **built).fit_bayes(**fitted)
+    assert table.loc["B"].tolist()[:4] == windows.iloc[0].tolist()[:4] == [*alone.long_run_return(), 60]
+
+
+def test_bayes_is_chosen_or_refused():
+    pd.testing.assert_frame_equal(many(bayes=False), many())
+    assert many(bayes=True, keep_results=True)["results"].iloc[0].nu == 40
+    with pytest.raises(ValueError, match="no option"):
+        many(bayes=False, prior=ddm.Prior())
+    with pytest.raises(ValueError, match="bayes must be"):
+        many(bayes="yes")

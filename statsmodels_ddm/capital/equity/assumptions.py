@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.input.checks import check_positive, check_probability
+from ...core.input.columns import find
 from ...core.tables import INTERVAL, critical_value
 
 Source: TypeAlias = Literal["given", "estimated", "assumed"]
@@ -29,8 +30,8 @@ PREMIUM_SD = 0.01
 MISPRICING = Default(0.02)
 #: The standard deviation of true loadings across listed firms, which is Vasicek's prior.
 LOADING_SD = 0.4
-#: The name of the market among the factors: Kenneth French's.
-MARKET = "Mkt-RF"
+#: The name of the market's excess return among factors, which is Kenneth French's, and its other spellings.
+MARKET, MARKET_NAMES = "Mkt-RF", ("mktrf", "rmrf", "mktexcess")
 
 # The level of every range that a user states, whatever the level of the answer.
 _RANGE_ALPHA = 0.05
@@ -157,9 +158,10 @@ def _premiums(premium: Premium) -> dict[str, Belief]:
     """The premium of each factor, with the market's first."""
     is_named = isinstance(premium, Mapping) or (isinstance(premium, pd.Series) and MARKET in premium.index)
     stated = dict(premium) if is_named else {MARKET: premium}  # type: ignore[arg-type]
-    if not stated:
-        raise ValueError("premium= names no factor.")
-    beliefs = {str(name): _belief("premium", value, PREMIUM_SD) for name, value in stated.items()}
+    if (market := find(stated, MARKET_NAMES)) is None:
+        raise ValueError(f"premium= must name the market's premium, '{MARKET}', among its factors.")
+    names = [market, *(name for name in stated if name != market)]
+    beliefs = {str(name): _belief("premium", stated[name], PREMIUM_SD) for name in names}
     for belief in beliefs.values():
         annual_rate("premium", belief.estimate, _LARGEST_PREMIUM)
-    return dict(sorted(beliefs.items(), key=lambda item: item[0].casefold() != MARKET.casefold()))
+    return beliefs

@@ -153,6 +153,10 @@ def _notes(estimate: Estimate, shares: dict[str, float]) -> list[str]:
     if any(shares.values()):
         causes = ", ".join(f"{share:.0%} from {_CAUSES[cause]}" for cause, share in shares.items())
         notes.append(f"The limits are a {100 * (1 - assumptions.alpha):g}% interval. Its variance comes {causes}.")
+    if estimate.exposure is not None and (unmatched := estimate.exposure.unmatched):
+        notes.append(
+            f"{unmatched} of the company's periods are left out: market= has no rows within a week of their ends."
+        )
     parts = (estimate.peers, estimate.company, estimate.market)
     return notes + [note for part in parts if part is not None for note in part.notes]
 

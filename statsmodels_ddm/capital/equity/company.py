@@ -1,6 +1,6 @@
 """The company whose cost of equity is wanted: its returns, and their mean."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -45,6 +45,8 @@ class Company:
         The labels of its rows, oldest first.
     notes, doubts : list
         What was decided in reading, and what looks wrong.
+    name : str or None
+        Its ticker, if its data has one.
     """
 
     prices: History | None = None
@@ -52,6 +54,7 @@ class Company:
     dates: pd.Index | None = None
     notes: list[str] = field(default_factory=list)
     doubts: list[Finding] = field(default_factory=list)
+    name: str | None = None
 
     @property
     def valuation_date(self) -> pd.Timestamp | None:
@@ -73,10 +76,15 @@ def read_company(
         raise ValueError("company must be the fit of one company. For many, give their long frame and by=.")
     if is_frame(company) or isinstance(company, dict):
         company = as_frame(company, "company")
-        if has_level(company):
-            _check_one_firm(company)
-            return from_rows(dated_frame(company, date), price_to_book, periods_per_year)
-    return from_rows(read_history(company, freq="M", date=date), price_to_book, periods_per_year)
+    elif isinstance(company, pd.Series) and company.dtype.kind == "f" and company.name != "book" and company.min() < 0:
+        company = company.rename("total_return")
+    if isinstance(company, pd.DataFrame) and has_level(company):
+        rows, doubts = dated_frame(company, date), []
+    else:
+        rows = read_history(company, freq="M", date=date)
+        doubts = rows.attrs["doubts"]
+    name, found = _name(rows), from_rows(rows, price_to_book, periods_per_year)
+    return replace(found, notes=[*found.notes, *doubts], name=name)
 
 
 def has_level(frame: pd.DataFrame) -> bool:
@@ -84,16 +92,19 @@ def has_level(frame: pd.DataFrame) -> bool:
     return column_for(frame, "price") is not None or column_for(frame, "book") is not None
 
 
-def _check_one_firm(frame: pd.DataFrame) -> None:
-    if (column := column_for(frame, "firm")) is not None and frame[column].nunique() > 1:
+def _name(rows: pd.DataFrame) -> str | None:
+    if (column := column_for(rows, "firm")) is None:
+        return rows.attrs.get("ticker")
+    if len(firms := rows[column].dropna().unique()) > 1:
         raise ValueError(
-            f"The company's data holds several firms: {name_labels(frame[column].dropna().unique())}. Give one, or "
-            f"by={column!r} for a rate for each."
+            f"The company's data holds several firms: {name_labels(firms)}. Give one, or by={column!r} for a rate for "
+            "each."
         )
+    return str(firms[0]) if len(firms) else None
 
 
 def from_rows(rows: pd.DataFrame, price_to_book: float | None, periods_per_year: float | None) -> Company:
-    """Read a frame that is indexed by date. Prices are used if it has any, and otherwise book values."""
+    """Read a frame that is indexed by date. Its prices are used, unless it has over twice as many book values."""
     rows = oldest_first(rows)
     price, book, dividend = (column_for(rows, role) for role in ("price", "book", "dividend"))
     is_private = price is None or (book is not None and rows[price].count() < rows[book].count() / 2)
@@ -101,6 +112,9 @@ def from_rows(rows: pd.DataFrame, price_to_book: float | None, periods_per_year:
     if is_private and (spent := as_numbers(level, str(book), rows.index) <= 0).any():
         level = level.mask(spent)
         notes.append(f"Book value is zero or negative on {name_labels(rows.index[spent])}, which gives no return.")
+    if is_private and periods_per_year is None and not is_dated(rows.index):
+        periods_per_year = 1
+        notes.append("The company's rows have no dates. They are taken to be years, oldest first.")
     try:
         paid, name = None if dividend is None else rows[dividend], "book" if is_private else "price"
         history = intake.from_arrays(level, paid, None, name=name, missing="drop", periods_per_year=periods_per_year)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ...core.contracts import company_model
 from ...core.findings import DataWarning, warn_of
 from ...core.input.checks import check_positive
 from ...core.rates import Unit
@@ -56,7 +57,8 @@ def cost_of_equity(
         Replaces the estimate. A number is taken as known.
     peers : DataFrame or path, optional
         A long frame with `ticker`, `date`, `price` and `dividend`, or a row for each peer with its `beta`. Their pooled
-        beta takes the place of 1 as the prior. `debt` is in the unit of `price`.
+        beta takes the place of 1 as the prior. `debt` is in the unit of `price`. A peer that has the company's own
+        ticker is left out, except with `by`.
     debt_to_equity : float, optional
         The company's, at market values. With it the peers' betas are unlevered, pooled and relevered.
     tax_rate : float
@@ -148,6 +150,8 @@ def cost_of_equity(
     table = None if peers is None else read_peers(peers, industry=industry)
     estimator = Estimator(assumptions, read_market(market, list(assumptions.premiums)), table, periods_per_year)
     if by is not None:
+        if company is None or company_model(company) is not None:
+            raise ValueError("by= needs a long frame or file of many firms as the first argument.")
         read = partial(from_rows, price_to_book=price_to_book, periods_per_year=periods_per_year)
         return for_each_firm(company, by, date, read, estimator, Unit(1, True, alpha))
     estimate = estimator.estimate(read_company(company, date, price_to_book, periods_per_year))

@@ -15,6 +15,9 @@ _FEW_PERIODS = 24
 _LITTLE_EXPLAINED = 0.03
 # Files of factors run a few months behind prices, so only a longer shortfall counts.
 _EARLY_YEARS = 1.0
+# Averaging a month's prices gives its returns a serial correlation of 0.25 (Working, 1960). Closing prices have under
+# 0.1. The estimate must pass the point between them, and lie this many standard errors from zero.
+_AVERAGED, _SURE = 0.175, 3.0
 
 
 def doubts(estimate: Estimate) -> list[Finding]:
@@ -48,6 +51,7 @@ def findings(estimate: Estimate) -> list[Finding]:
         found.append(Finding("beta_assumed", message))
     if estimate.exposure is not None:
         found += _weak_regression(estimate.exposure, estimate.assumptions.beta is None)
+        found += _averaged_prices(estimate.exposure)
     return found + _far_history(estimate) + _below_risk_free(estimate)
 
 
@@ -69,6 +73,16 @@ def _weak_regression(exposure: Exposure, gives_beta: bool) -> list[Finding]:
         )
         found.append(Finding("market_explains_little", message))
     return found
+
+
+def _averaged_prices(exposure: Exposure) -> list[Finding]:
+    if exposure.market_persistence < max(_AVERAGED, _SURE / np.sqrt(exposure.whole.nobs)):
+        return []
+    message = (
+        f"Each of the market's returns repeats {exposure.market_persistence:.0%} of the last, as when prices are "
+        "averaged over the period. Against closing prices that makes beta too low. Give market= closing prices."
+    )
+    return [Finding("market_averaged", message)]
 
 
 def _far_history(estimate: Estimate) -> list[Finding]:

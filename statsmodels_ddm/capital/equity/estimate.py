@@ -63,14 +63,14 @@ class Estimator:
     ) -> None:
         self._assumptions, self._market, self._peers, self._count = assumptions, market, peers, periods_per_year
         self._regressor = None if market is None else Regressor(market, assumptions.risk_free, assumptions.beta_years)
-        self._peers_by_date: dict[pd.Timestamp | None, PeerBeta] = {}
+        self._pooled: dict[tuple[pd.Timestamp | None, str | None], PeerBeta] = {}
 
     def estimate(self, company: Company) -> Estimate:
         """Find one company's rate."""
         assumptions, exposure = self._assumptions, None
         if self._regressor is not None and company.prices is not None:
             exposure = self._regressor.exposure(company.prices, self._count)
-        peers = None if self._peers is None else self._peer_beta(self._peers, company.valuation_date)
+        peers = None if self._peers is None else self._peer_beta(self._peers, company)
         prior = assumptions.beta or (peers and peers.belief) or Belief(1.0, LOADING_SD)
         loadings = posterior.shrink_loadings(
             prior, exposure and exposure.recent, len(assumptions.premiums), keep_beta=assumptions.beta is not None
@@ -85,7 +85,8 @@ class Estimator:
         update = posterior.update(model, own, assumptions.mispricing)
         return Estimate(assumptions, company, self._market, exposure, peers, prior, loadings, model, own, update)
 
-    def _peer_beta(self, peers: PeerTable, date: pd.Timestamp | None) -> PeerBeta:
-        if date not in self._peers_by_date:
-            self._peers_by_date[date] = peer_beta(peers.until(date), self._regressor, self._assumptions, date)
-        return self._peers_by_date[date]
+    def _peer_beta(self, peers: PeerTable, company: Company) -> PeerBeta:
+        date, name = key = company.valuation_date, company.name
+        if key not in self._pooled:
+            self._pooled[key] = peer_beta(peers.until(date), self._regressor, self._assumptions, date, name)
+        return self._pooled[key]

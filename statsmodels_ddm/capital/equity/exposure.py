@@ -33,12 +33,18 @@ class Exposure:
         Of the periods that were regressed.
     years_uncovered : float
         From the end of the last of them to the end of the company's history.
+    unmatched : int
+        How many of the company's periods between the first and the last of them the market lacks.
+    market_persistence : float
+        The serial correlation of the market's returns in them.
     """
 
     recent: Regression
     whole: Regression
     periods_per_year: float
     years_uncovered: float
+    unmatched: int
+    market_persistence: float
 
 
 class Regressor:
@@ -46,28 +52,31 @@ class Regressor:
 
     def __init__(self, market: Market, risk_free: float, beta_years: float | None) -> None:
         self.market, self.risk_free, self.beta_years = market, risk_free, beta_years
-        self._series = [market.total, *market.factors, *([] if market.safe is None else [market.safe])]
+        self._series = [market.returns, *market.factors, *([] if market.safe is None else [market.safe])]
         self._dated = None
-        if isinstance(market.total, pd.Series) and is_dated(labels := market.total.index):
+        if isinstance(market.returns, pd.Series) and is_dated(labels := market.returns.index):
             self._dated = DatedReturns(pd.DataFrame(np.column_stack(self._series), labels), "market")
-            self._days = closing_days(labels)
+            self._days = np.append(self._dated.days[0] - round(self._dated.step), self._dated.days)
 
     def exposure(self, history: History, periods_per_year: float | None = None) -> Exposure | None:
         """Regress a history of prices. None if it shares too few periods with the market."""
         count = yearly_count(history, periods_per_year)
         if self._dated is None or not is_dated(history.dates):
-            columns = [returns_on_periods(each, "market", history, partial=True) for each in self._series]
+            # Labels tell nothing if only one side has dates, so the rows are then matched by position.
+            by_label = self._dated is None and not is_dated(history.dates)
+            series = self._series if by_label else map(np.asarray, self._series)
+            columns = [returns_on_periods(each, "market", history, partial=True) for each in series]
             ages = (history.periods[-1] - history.periods) / count
             return self._regress(history.returns, np.column_stack(columns), ages, count)
 
         own = np.full(history.last_row, np.nan)
         own[history.rows - 1] = history.returns
         days = ends = closing_days(history.dates)[: history.last_row + 1]
-        own_step, step = float(np.median(np.diff(days))), self._dated.step
-        if step >= MONTHLY_DAYS and step > _COARSER * own_step:
-            ends, count = self._days[self._days <= days[-1] + _grace(own_step)], _per_year(step)
-        elif own_step < MONTHLY_DAYS:
-            ends, count = _month_ends(days, own_step), 12
+        step, spacing = self._dated.step, float(np.median(np.diff(days)))
+        if step > _COARSER * spacing:
+            ends, spacing, count = self._days[self._days <= days[-1] + _grace(spacing)], step, _per_year(step)
+        if spacing < MONTHLY_DAYS and len(ends):
+            ends, count = _month_ends(ends, spacing), 12
         if len(ends) <= LEAST_DEGREES:
             return None
         if ends is not days:
@@ -83,16 +92,21 @@ class Regressor:
         least = width + 1 + LEAST_DEGREES
         if shared.sum() < least:
             return None
+        first, last = np.flatnonzero(shared)[[0, -1]]
+        unmatched = int(np.sum(~(shared | np.isnan(own))[first:last]))
         own, market, ages = own[shared], market[shared], ages[shared]
         safe = per_period(self.risk_free, count) if self.market.safe is None else market[:, -1]
         excess, factors = own - safe, market[:, :width]
-        factors[:, 0] -= safe
+        if not self.market.is_excess:
+            factors[:, 0] -= safe
         years = self.beta_years or (_YEARS_OF_MONTHS if count >= 12 else _YEARS_OF_COARSER_ROWS)
         # Half a period's grace keeps uneven months from deciding whether a window has 60 of them or 61.
         window = max(int(np.sum(ages - ages[-1] < years - 0.5 / count)), least)
         whole = regress(excess, factors)
         recent = whole if window == len(own) else regress(excess[-window:], factors[-window:])
-        return Exposure(recent, whole, count, float(ages[-1]))
+        moves = factors[:, 0] - factors[:, 0].mean()
+        persistence = float(moves[1:] @ moves[:-1] / (moves @ moves))
+        return Exposure(recent, whole, count, float(ages[-1]), unmatched, persistence)
 
 
 def _grace(step: float) -> int:

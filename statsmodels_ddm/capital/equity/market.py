@@ -10,23 +10,23 @@ import pandas as pd
 
 from ...core.contracts import CompanyModel, Fit, company_model
 from ...core.diagnostics import suspicious_data
-from ...core.findings import Finding
+from ...core.findings import Finding, held_warnings
 from ...core.history import History
 from ...core.input import intake
 from ...core.input.alignment import dated_numbers
 from ...core.input.checks import is_pandas, one_column
-from ...core.input.columns import column_for, find, key
-from ...core.input.dates import name_labels
+from ...core.input.columns import column_for, find, is_one_of, key
+from ...core.input.dates import is_dated, name_labels
 from ...core.input.frames import as_frame, is_frame
 from ...core.input.order import dated_frame
 from ...core.types import ArrayLike
 from ...data.history import read_history
 from ...data.sources import Source
 from ...data.table import read_table
+from .assumptions import MARKET_NAMES
 
 MarketInput: TypeAlias = Source | ArrayLike | Fit | CompanyModel
 
-_EXCESS_RETURN = ("mktrf", "mktexcess", "rmrf")
 _RISK_FREE = ("rf", "riskfree")
 # No market moves by this fraction in a usual period, even a year. In percent, most days do.
 _LARGEST_USUAL_MOVE = 0.3
@@ -38,19 +38,22 @@ class Market:
 
     Attributes
     ----------
-    total : Series or ndarray
-        The market's total return.
+    returns : Series or ndarray
+        The market's total return, or its excess return.
     factors : list of Series
         The return of each further factor.
     safe : Series or None
         The risk-free return, if the data has it.
+    is_excess : bool
+        Whether the risk-free return has been taken off `returns` already.
     notes, doubts : list
         What was decided in reading, and what looks wrong.
     """
 
-    total: pd.Series | np.ndarray
+    returns: pd.Series | np.ndarray
     factors: list[pd.Series] = field(default_factory=list)
     safe: pd.Series | None = None
+    is_excess: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[Finding] = field(default_factory=list)
 
@@ -72,14 +75,19 @@ def _read(market: MarketInput, names: Sequence[str]) -> Market:
             raise ValueError("market= must hold prices or returns, not book values.")
         return _from_index(model.history, holds_dividends=False)
     is_path = isinstance(market, str | os.PathLike)
-    if is_path or hasattr(market, "read"):
+    if is_path:
+        # This is only a look at the columns. Whichever reader they call for gives its own warnings.
+        with held_warnings():
+            table = read_table(market)
+    elif hasattr(market, "read"):
         table = read_table(market)
     elif is_frame(market) or isinstance(market, dict):
         table = as_frame(market, "market=")
     else:
         return _from_series(one_column(market, "market")[0])
-    if (excess := find(table.columns, (key(names[0]), *_EXCESS_RETURN))) is not None:
-        return _from_factors(dated_frame(table, None), excess, names[1:])
+    if (excess := find(table.columns, MARKET_NAMES)) is not None:
+        is_clean = table[excess].dtype.kind == "f" and is_dated((rows := dated_frame(table, None)).index)
+        return _from_factors(rows if is_clean else dated_frame(read_table(table), None), excess, names[1:])
     if is_path or column_for(table, "price") is None:
         table = read_history(market if is_path else table, freq=None)
     if (price := column_for(table, "price")) is None:
@@ -94,7 +102,7 @@ def _history(level: pd.Series, dividend: pd.Series | None) -> History:
 
 
 def _from_index(history: History, holds_dividends: bool) -> Market:
-    doubts = suspicious_data(history, private=False)
+    doubts = [Finding(each.code, f"In market=, {each.message}") for each in suspicious_data(history, private=False)]
     if not (holds_dividends or history.pays_dividends):
         message = (
             "market= has no dividends. Unless it is a total-return index, the market's returns are understated by its "
@@ -116,7 +124,8 @@ def _from_series(values: pd.Series | np.ndarray) -> Market:
             f"market= runs from {known.min():g} to {known.max():g}. Give returns as fractions, such as 0.02 for 2%, or "
             "a table with the columns price and dividend."
         )
-    return Market(numbers if is_pandas(values) else numbers.to_numpy())
+    is_excess = is_one_of(getattr(values, "name", None), MARKET_NAMES)
+    return Market(numbers if is_pandas(values) else numbers.to_numpy(), is_excess=is_excess)
 
 
 def _from_factors(rows: pd.DataFrame, excess_column: str, names: Sequence[str]) -> Market:
@@ -130,13 +139,11 @@ def _from_factors(rows: pd.DataFrame, excess_column: str, names: Sequence[str]) 
     if scale == 100:
         notes.append("The factors of market= are read as percentages.")
     factors = [dated_numbers(rows[column], name) / scale for name, column in columns.items()]
-    if (column := find(rows.columns, _RISK_FREE)) is not None:
-        safe = dated_numbers(rows[column], column) / scale
-        return Market(excess / scale + safe, factors, safe, notes)
-    raise ValueError(
-        f"market= has the market's excess return, '{excess_column}', but no column 'RF' with the risk-free return of "
-        "each period. Add it."
-    )
+    if (column := find(rows.columns, _RISK_FREE)) is None:
+        return Market(excess / scale, factors, is_excess=True, notes=notes)
+    # Over several periods, the excess return is the compounded total less the compounded risk-free return.
+    safe = dated_numbers(rows[column], column) / scale
+    return Market(excess / scale + safe, factors, safe, notes=notes)
 
 
 def _known(returns: pd.Series) -> np.ndarray:

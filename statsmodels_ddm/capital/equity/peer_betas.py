@@ -50,10 +50,14 @@ class PeerBeta:
 
 
 def peer_beta(
-    peers: PeerTable, regressor: Regressor | None, assumptions: Assumptions, date: pd.Timestamp | None
+    peers: PeerTable,
+    regressor: Regressor | None,
+    assumptions: Assumptions,
+    date: pd.Timestamp | None,
+    company: str | None,
 ) -> PeerBeta:
-    """Pool the betas of `peers`, which hold nothing after `date`."""
-    table, skipped = _betas(peers, regressor)
+    """Pool the betas of `peers`, which hold nothing after `date`. The `company` is not its own peer."""
+    table, skipped = _betas(peers, regressor, company)
     notes = [*peers.notes, *(f"Peers left out, {why}: {name_labels(firms, 12)}." for why, firms in skipped.items())]
     if table.empty:
         message = "No peer gives a beta, so peers= is not used. Give market= with their prices, or a column 'beta'."
@@ -114,7 +118,9 @@ def pool(betas: np.ndarray, errors: np.ndarray, usual: np.ndarray) -> tuple[Beli
     return Belief(float(mean), float(np.sqrt(variance))), weights, kept != betas
 
 
-def _betas(peers: PeerTable, regressor: Regressor | None) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+def _betas(
+    peers: PeerTable, regressor: Regressor | None, company: str | None
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """Each peer's beta, as given or else estimated; and by reason, the peers that have none."""
     found: dict[str, tuple[float, float, str]] = {}
     skipped: dict[str, list[str]] = {}
@@ -122,7 +128,9 @@ def _betas(peers: PeerTable, regressor: Regressor | None) -> tuple[pd.DataFrame,
     for firm, rows in peers.histories():
         stated = rows["beta"].dropna() if "beta" in rows else []
         outcome: tuple[float, float, str] | str
-        if rows.index[-1] < oldest:
+        if firm == company:
+            outcome = "as the company itself"
+        elif rows.index[-1] < oldest:
             outcome = f"with no figures in the last {_STALE_YEARS} years"
         elif len(stated):
             beta = float(np.asarray(stated)[-1])
