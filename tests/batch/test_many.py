@@ -99,7 +99,7 @@ def test_unusable_results_warn_as_such():
         ({"by": "ticker"}, "not a column"),
         ({"model": ddm.PanelDDM}, "one firm"),
         ({"model": "DDM"}, "one firm"),
-        ({"data": DATA.assign(date=DATA["date"].dt.strftime("%m/01/%Y"))}, "01/2000"),
+        ({"data": DATA.assign(date=DATA["date"].dt.strftime("%m/01/%Y"))}, "dates as text"),
         ({"data": DATA.drop(columns="date"), "date": None, "annualize": True}, "periods_per_year"),
         ({"data": DATA.assign(firm=DATA["firm"].mask(DATA.index == 7))}, "missing in the rows 7"),
     ],

@@ -153,7 +153,7 @@ def test_every_kind_of_fit_contributes_its_arithmetic_rate():
             ddm.MarkovDDM(COMPANY["price"], COMPANY["dividend"], variance="proportional").fit(),
             ddm.PrivateCompany(books["book"], books["dividend"], price_to_book=3).fit(),
             moving.fit(),
-            moving.fit_bayes(draws=100),
+            moving.fit_bayes(),
         ]
     for fit in fits:
         own = getattr(fit, "arithmetic_return", fit.long_run_return)(annualize=True)["estimate"]

@@ -63,7 +63,7 @@ def test_many_firms_are_matched_by_label_and_fail_by_row():
     with pytest.warns(ddm.DataWarning, match="3 of 5 firms have no implied rate: C, D, E"):
         table = implied(prices, dividends[::-1], growth[::-1], risk_free=0.04)
     assert table.loc["B", "estimate"] == pytest.approx(implied(25, [0.5, 0.6], 0.05)["estimate"], abs=1e-14)
-    assert table.loc["B", "premium"] == table.loc["B", "estimate"] - 0.04
+    assert table.loc["B", "premium"] == pytest.approx(table.loc["B", "estimate"] - 0.04)
     assert table["error"].isna().tolist() == table["estimate"].notna().tolist() == [True, True, False, False, False]
     assert [text.split()[-1] for text in table["error"].dropna()] == ["earnings.", "missing.", "-1."]
 

@@ -1,5 +1,6 @@
 """A cost of equity as the user gets it: three figures, with the build-up under them and in ``attrs``."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def _record(estimate: Estimate) -> dict[str, Any]:
         "beta_parts": _beta_parts(estimate),
         "factors": _factors(estimate),
         "capm": _plain_rate(estimate, beta),
-        "own_history": None if own is None else own._asdict() | {"weight": estimate.update.weight},
+        "own_history": None if own is None else asdict(own) | {"weight": estimate.update.weight},
         "doubts": {cause: variance / total if total else 0.0 for cause, variance in estimate.update.variances.items()},
         "peers": _peers(estimate),
     }

@@ -53,7 +53,8 @@ class PastMean(NamedTuple):
     is_private: bool
 
 
-class OwnAlpha(NamedTuple):
+@dataclass(frozen=True)
+class OwnAlpha:
     """How far the company's history lies above the model, a year, and the standard error of that."""
 
     alpha: float
