@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.findings import DataWarning, warn
 from ..core.forecast import future_values
-from ..core.input.checks import align, as_array, as_numbers, check_count, is_pandas
+from ..core.input.checks import align, as_array, as_numbers, check_count
 from ..core.input.dates import as_dates, infer_periods_per_year, is_calendar, name_label, name_labels
 from ..core.input.intake import oldest_first
 from ..core.rates import Unit, rate_table
@@ -34,27 +34,29 @@ class _Firms:
     is_labelled: bool
     is_single: bool
 
-    def each(self, values: Numbers, name: str) -> np.ndarray:
+    def each(self, given: Numbers, name: str) -> np.ndarray:
         """One number for each firm."""
-        if np.ndim(values) == 0:
+        values = _array(given, name)
+        if values.ndim == 0:
             values = np.full(len(self.labels), values)
-        elif np.ndim(values) != 1 or self.is_single:
+        elif values.ndim != 1 or self.is_single:
             wanted = "one number, like price=" if self.is_single else "one number, or one for each firm"
-            raise ValueError(f"{name}= must be {wanted}, not of shape {np.shape(values)}.")
+            raise ValueError(f"{name}= must be {wanted}, not of shape {values.shape}.")
         return as_numbers(self._in_order(values, name), name, self.labels)
 
-    def by_year(self, values: Numbers, name: str) -> np.ndarray:
+    def by_year(self, given: Numbers, name: str) -> np.ndarray:
         """A row of forecasts for each firm."""
+        values = _array(given, name)
         if self.is_single:
-            check_count(f"The number of years in {name}=", np.size(values), most=_MOST_YEARS)
-            if isinstance(values, pd.Series | pd.DataFrame):
+            check_count(f"The number of years in {name}=", values.size, most=_MOST_YEARS)
+            if not isinstance(values, np.ndarray):
                 _check_yearly(values.index, name)
-            return future_values(values, name, pd.RangeIndex(1, np.size(values) + 1))[None]
-        if np.ndim(values) < 2:
+            return future_values(values, name, pd.RangeIndex(1, values.size + 1))[None]
+        if values.ndim < 2:
             return self.each(values, name)[:, None]
         table = pd.DataFrame(self._in_order(values, name))
         check_count(f"The number of years in {name}=", table.shape[1], most=_MOST_YEARS)
-        if is_pandas(values):
+        if isinstance(values, pd.DataFrame):
             _check_yearly(table.columns, name)
             table = oldest_first(table.T.set_axis(as_dates(table.columns))).T
         return np.column_stack([as_numbers(column, name, self.labels) for _, column in table.items()])
@@ -63,13 +65,14 @@ class _Firms:
         """The middle, lowest and highest growth of each firm, shape (3, firms)."""
         if growth is None:
             return np.full((3, len(self.labels)), -1.0)
-        is_pair = isinstance(growth, tuple) or (np.shape(growth) == (2,) and len(self.labels) != 2)
-        if is_pair and len(ends := list(growth)) == 2:  # type: ignore[arg-type]
-            low, high = (self.each(end, "growth") for end in ends)
-        elif np.shape(growth) == (len(self.labels), 2):
-            low, high = self.by_year(growth, "growth").T
+        if isinstance(growth, tuple) and len(growth) == 2:
+            low, high = (self.each(end, "growth") for end in growth)
+        elif (values := _array(growth, "growth")).shape == (2,) and len(self.labels) != 2:
+            low, high = (self.each(end, "growth") for end in values)
+        elif values.shape == (len(self.labels), 2) and not self.is_single:
+            low, high = self.by_year(values, "growth").T
         else:
-            low = high = self.each(growth, "growth")
+            low = high = self.each(values, "growth")
         for end in (low, high):
             if (wrong := np.abs(end) >= 1).any():
                 annual_rate("growth", end[wrong][0])
@@ -77,15 +80,24 @@ class _Firms:
             raise ValueError(f"growth= must run from low to high, not {low[backwards][0]:g} to {high[backwards][0]:g}.")
         return np.array([(low + high) / 2, low, high])
 
-    def _in_order(self, values: Numbers, name: str) -> Table | np.ndarray:
-        if is_pandas(values) and self.is_labelled:
+    def _in_order(self, values: Table | np.ndarray, name: str) -> Table | np.ndarray:
+        if self.is_labelled and not isinstance(values, np.ndarray):
             return values if values.index.equals(self.labels) else align(values, name, self.labels, "price")
-        array = as_array(values)
-        if len(array) != len(self.labels):
+        if len(values) != len(self.labels):
             raise ValueError(
-                f"{name}= has {len(array)} rows, and price= has {len(self.labels)}. Give one row for each firm."
+                f"{name}= has {len(values)} rows, and price= has {len(self.labels)}. Give one row for each firm."
             )
-        return values if is_pandas(values) else array
+        return values
+
+
+def _array(values: object, name: str) -> Table | np.ndarray:
+    """An argument as a pandas object if it has labels, and otherwise as an array."""
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    try:
+        return as_array(values)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name}= differ in length. Extend the shorter ones at their growth.") from error
 
 
 def _check_yearly(labels: pd.Index, name: str) -> None:
@@ -194,12 +206,13 @@ def implied_return(
 
 
 def _firms(price: Numbers, dividends: Numbers) -> _Firms:
-    if np.ndim(price) == 0:
+    prices = _array(price, "price")
+    if prices.ndim == 0:
         return _Firms(pd.RangeIndex(1), is_labelled=False, is_single=True)
-    if np.ndim(price) > 1 or not np.size(price):
-        raise ValueError(f"price= must be one number, or one for each firm, not of shape {np.shape(price)}.")
+    if prices.ndim > 1 or not prices.size:
+        raise ValueError(f"price= must be one number, or one for each firm, not of shape {prices.shape}.")
     labelled = [each.index for each in (price, dividends) if isinstance(each, pd.Series | pd.DataFrame)]
-    return _Firms(labelled[0] if labelled else pd.RangeIndex(np.size(price)), bool(labelled), is_single=False)
+    return _Firms(labelled[0] if labelled else pd.RangeIndex(prices.size), bool(labelled), is_single=False)
 
 
 def _distributable(book: np.ndarray, earnings: np.ndarray, paid: np.ndarray, growths: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ def discount_rates(prices: np.ndarray, flows: np.ndarray, growth: np.ndarray) ->
     # With the price as a first outlay, signs that change once give one root at most (Descartes' rule).
     simple = ~(np.logical_or.accumulate(received, axis=1) & paid).any(axis=1)
     rates = _bisect(prices, flows, floor)
-    found = [[rate] if solvable else [] for rate, solvable in zip(rates.tolist(), received.any(axis=1), strict=True)]
+    found = [[rate] if signs.any() else [] for rate, signs in zip(rates.tolist(), received, strict=True)]
     for row in np.flatnonzero(~simple):
         found[row] = _all_roots(prices[row], flows[row], floor[row])
     return found

@@ -99,6 +99,7 @@ def test_cents_against_dollars_are_warned_of():
         ((40, 2, 0.03), {"book": 20}, "both"),
         ((40, [1, 1], 0.03), {"book": 20, "earnings": [3, 3, 3]}, "each year"),
         ((40, 0, 0.05), {"book": 20, "earnings": 0.5}, "too small"),
+        (([40, 50], [[1, 2], [3]], 0.03), {}, "differ in length"),
         (([40, 50], [1, 2, 3], 0.03), {}, "one row for each firm"),
         ((40, pd.Series(1.0, pd.period_range("2026Q1", periods=4, freq="Q")), 0.03), {}, "each year's total"),
     ],

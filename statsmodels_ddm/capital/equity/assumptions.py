@@ -120,7 +120,7 @@ def _source(value: object) -> Source:
 
 def _number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        shown = repr(value) if np.ndim(value) == 0 else f"a {type(value).__name__}"
+        shown = repr(value) if value is None or isinstance(value, Real | str) else f"a {type(value).__name__}"
         raise ValueError(f"{name}= must be one number, not {shown}.")
     return float(value)
 

@@ -31,7 +31,8 @@ def rate_at(result: pd.Series, beta: float | np.ndarray, premium: float | np.nda
 def as_result(estimate: Estimate, findings: list[Finding]) -> pd.Series:
     """Tabulate an estimate."""
     result = rate_table(estimate.limits, Unit(1, True, estimate.assumptions.alpha))
-    record = _record(estimate) | {"findings": [{"code": each.code, "message": each.message} for each in findings]}
+    record = _record(estimate)
+    record["findings"] = [asdict(finding) for finding in findings]
     result.attrs.update(record)
     exhibits = [_build_up_text(record["build_up"], result["estimate"])]
     if record["peers"] is not None:
@@ -91,14 +92,14 @@ def _lines(estimate: Estimate) -> list[dict[str, str | float]]:
 
 
 def _beta_parts(estimate: Estimate) -> dict[str, float | str | None]:
-    own = None if estimate.exposure is None else estimate.exposure.recent
+    own = estimate.own_regression
     pooled = "market" if estimate.peers_belief is None else "peers"
     return {
-        "own": own and own.beta,
-        "own_se": own and own.beta_se,
+        "own": None if own is None else own.beta,
+        "own_se": None if own is None else own.beta_se,
         "own_weight": estimate.loadings.own_weight,
         "periods": 0 if own is None else own.nobs,
-        "r_squared": own and own.r_squared,
+        "r_squared": None if own is None else own.r_squared,
         "prior": float(estimate.prior.estimate),
         "prior_se": float(estimate.prior.se),
         "prior_from": pooled if estimate.assumptions.beta is None else "given",
@@ -106,7 +107,7 @@ def _beta_parts(estimate: Estimate) -> dict[str, float | str | None]:
 
 
 def _factors(estimate: Estimate) -> list[dict[str, float | str | None]]:
-    loadings, own = estimate.loadings, None if estimate.exposure is None else estimate.exposure.recent
+    loadings, own = estimate.loadings, estimate.own_regression
     return [
         {
             "name": name,
@@ -163,7 +164,7 @@ def _notes(estimate: Estimate, shares: dict[str, float]) -> list[str]:
 
 
 def _beta_note(estimate: Estimate) -> str:
-    beta, own = estimate.loadings.beta, None if estimate.exposure is None else estimate.exposure.recent
+    beta, own = estimate.loadings.beta, estimate.own_regression
     head = f"Beta is {beta.estimate:.2f}" + (f" (standard error {beta.se:.2f})" if beta.se else "")
     if estimate.beta_source == "given":
         beside = "" if own is None else f" The company's own is {own.beta:.2f}, from {own.nobs} periods."

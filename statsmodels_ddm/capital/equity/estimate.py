@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.tables import interval
+from ..beta import Regression
 from ..peer_table import PeerTable
 from . import posterior
 from .assumptions import LOADING_SD, Assumptions, Belief, Source
@@ -43,6 +44,11 @@ class Estimate:
         return interval(rate, np.sqrt(sum(self.update.variances.values())), self.assumptions.alpha)
 
     @property
+    def own_regression(self) -> Regression | None:
+        """The regression that gives the company's own loadings."""
+        return None if self.exposure is None else self.exposure.recent
+
+    @property
     def peers_belief(self) -> Belief | None:
         """The beta that the peers alone give."""
         return None if self.peers is None else self.peers.belief
@@ -71,10 +77,9 @@ class Estimator:
         if self._regressor is not None and company.prices is not None:
             exposure = self._regressor.exposure(company.prices, self._count)
         peers = None if self._peers is None else self._peer_beta(self._peers, company)
-        prior = assumptions.beta or (peers and peers.belief) or Belief(1.0, LOADING_SD)
-        loadings = posterior.shrink_loadings(
-            prior, exposure and exposure.recent, len(assumptions.premiums), keep_beta=assumptions.beta is not None
-        )
+        prior = assumptions.beta or (None if peers is None else peers.belief) or Belief(1.0, LOADING_SD)
+        recent, keep_beta = None if exposure is None else exposure.recent, assumptions.beta is not None
+        loadings = posterior.shrink_loadings(prior, recent, len(assumptions.premiums), keep_beta)
         model, own = posterior.model_rate(loadings, assumptions.risk_free, assumptions.premiums.values()), None
         if exposure is not None:
             own = posterior.alpha_against_market(exposure.whole, exposure.periods_per_year)

@@ -50,7 +50,7 @@ def for_each_firm(
 
 def _outcome(estimate: Estimate) -> Outcome:
     own_alpha = np.nan if estimate.own is None else estimate.own.alpha
-    nobs = 0 if estimate.exposure is None else estimate.exposure.recent.nobs
+    nobs = 0 if estimate.own_regression is None else estimate.own_regression.nobs
     numbers = (*estimate.limits, *estimate.loadings.beta, own_alpha, estimate.update.weight, nobs)
     warnings = tuple(DataWarning(each.message) for each in diagnostics.doubts(estimate))
     return Outcome(numbers, list_codes(diagnostics.findings(estimate)), warnings)
