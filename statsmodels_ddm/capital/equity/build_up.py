@@ -202,7 +202,7 @@ def _history_notes(estimate: Estimate) -> list[str]:
 def _build_up_text(lines: list[dict[str, Any]], total: float) -> pd.DataFrame:
     rows = [(f"{line['value']:.2%}", line["source"], line["detail"]) for line in lines]
     names = [*(line["name"] for line in lines), "Cost of equity"]
-    return pd.DataFrame([*rows, (f"{total:.2%}", "", "")], names, ["a year", "input", "from"])
+    return pd.DataFrame([*rows, (f"{total:.2%}", "", "")], names, ["a year", "input", "from"], dtype=object)
 
 
 def _peers_text(peers: list[dict[str, Any]]) -> pd.DataFrame:
