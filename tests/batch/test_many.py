@@ -189,7 +189,7 @@ def test_the_multiprocessing_backend_gives_the_same_table():
 @pytest.mark.parametrize(
     ("model", "built", "fitted", "asked"),
     [
-        ("MarkovDDM", {"variance": "proportional"}, {"draws": 100}, {}),
+        ("MarkovDDM", {"variance": "proportional"}, {"draws": 3000}, {}),
         (
             "StateSpacePrivateCompany",
             {"marks": "value"},

@@ -118,6 +118,14 @@ def test_peers_betas_are_their_own_and_some_are_skipped():
     assert "no_peer_beta" in said(cost(peers=peers, market=None))
 
 
+def test_a_price_that_seldom_changes_is_not_taken_for_a_safe_one():
+    appraised = COMPANY.assign(price=COMPANY["price"].iloc[::12].reindex(MONTHS).ffill(), dividend=0.0)
+    with pytest.warns(ddm.DataWarning, match="seldom changes"):
+        rate = cost(appraised)
+    assert (rate.attrs["beta"], rate["estimate"]) == (1, pytest.approx(0.09, abs=0.005))
+    assert "whose price seldom changes: A" in said(cost(peers=appraised.assign(ticker="A")))
+
+
 def test_one_wild_peer_does_not_decide():
     peers = {"ticker": [*"ABCDEF"], "beta": [0.9, 1.0, 1.1, 1.0, 0.95, 9.0]}
     assert cost(None, peers=peers).attrs["beta"] < 1.15

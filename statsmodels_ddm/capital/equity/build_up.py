@@ -164,16 +164,16 @@ def _notes(estimate: Estimate, shares: dict[str, float]) -> list[str]:
 
 
 def _beta_note(estimate: Estimate) -> str:
-    beta, own = estimate.loadings.beta, estimate.own_regression
+    beta, exposure, has_peers = estimate.loadings.beta, estimate.exposure, estimate.peers_belief is not None
     head = f"Beta is {beta.estimate:.2f}" + (f" (standard error {beta.se:.2f})" if beta.se else "")
     if estimate.beta_source == "given":
-        beside = "" if own is None else f" The company's own is {own.beta:.2f}, from {own.nobs} periods."
-        return f"{head}, as given{'' if beta.se else ' and taken as known'}.{beside}"
-    if own is None:
-        return f"{head}: {'that of the market, assumed' if estimate.peers_belief is None else 'that of the peers'}."
-    toward = "1" if estimate.peers_belief is None else f"the peers' {estimate.prior.estimate:.2f}"
+        given = f"{head}, as given." if beta.se else f"{head}, as given and taken as known."
+        return given if exposure is None else f"{given} The company's own is {exposure.recent.beta:.2f}."
+    if exposure is None:
+        return f"{head}: that of the peers." if has_peers else f"{head}: that of the market, assumed."
+    toward = f"the peers' {estimate.prior.estimate:.2f}" if has_peers else "the market's 1"
     return (
-        f"{head}: the company's own {own.beta:.2f}, from its last {own.nobs} periods, has "
+        f"{head}: the company's own {exposure.recent.beta:.2f}, from its last {exposure.window}, has "
         f"{estimate.loadings.own_weight:.0%} of the weight, and {toward} has the rest."
     )
 

@@ -29,6 +29,12 @@ Subject: TypeAlias = Source | Fit | CompanyModel
 USUAL_RATIO = 2.0
 # Any level serves to read a standard error from a fit's limits.
 _ALPHA = 0.05
+# A price that stands still in more than this share of months, or of days or weeks, is not set by a market.
+_STILL_MONTHS, _STILL_DAYS = 0.5, 0.9
+_UNKNOWN_FREQUENCY = (
+    "The company's rows have no dates, so its returns cannot be made annual. Give it dates, or periods_per_year=, such "
+    "as 4 for quarters."
+)
 
 
 @dataclass(frozen=True)
@@ -146,8 +152,27 @@ def _from_history(
         past = _annual_mean(returns.mean(), np.sqrt(variance * degrees / (degrees - 2)), history.nobs, count, False)
     else:
         notes.append("The company has too few rows for its own history to count.")
-    dates = history.dates[: history.last_row + 1]
-    return Company(None if is_private else history, past, dates, notes, suspicious_data(history, is_private))
+    return _with_history(history, is_private, past, notes)
+
+
+def _with_history(history: History, is_private: bool, past: PastMean | None, notes: list[str]) -> Company:
+    dates, doubts = history.dates[: history.last_row + 1], suspicious_data(history, is_private)
+    if is_private:
+        return Company(None, past, dates, notes, doubts)
+    if not seldom_trades(history):
+        return Company(history, past, dates, notes, doubts)
+    message = (
+        f"'{history.name}' seldom changes from one row to the next, so it shows too little risk. It gives no beta, and "
+        "its mean counts as little as that of books. Take beta from peers=, or give beta=."
+    )
+    past = None if past is None else replace(past, is_smooth=True)
+    return Company(None, past, dates, notes, [*doubts, Finding("price_seldom_changes", message)])
+
+
+def seldom_trades(history: History) -> bool:
+    """Tell whether a price stands still so often that it would pass for one with no risk."""
+    most = _STILL_DAYS if (history.periods_per_year or 0) > 12 else _STILL_MONTHS
+    return bool(np.mean(history.current == history.previous) > most)
 
 
 def _from_model(
@@ -168,14 +193,7 @@ def _from_model(
         notes.append("The fit's rate has no finite limits, so it is given no weight.")
     if history is None:
         return Company(past=past, notes=[*notes, "The fit has had its data removed, so it gives no beta and no date."])
-    prices, dates = None if model.is_private else history, history.dates[: history.last_row + 1]
-    return Company(prices, past, dates, notes, suspicious_data(history, model.is_private))
-
-
-_UNKNOWN_FREQUENCY = (
-    "The company's rows have no dates, so its returns cannot be made annual. Give it dates, or periods_per_year=, such "
-    "as 4 for quarters."
-)
+    return _with_history(history, model.is_private, past, notes)
 
 
 def yearly_count(history: History, periods_per_year: float | None = None) -> float:

@@ -60,7 +60,7 @@ def _weak_regression(exposure: Exposure, gives_beta: bool) -> list[Finding]:
     found = []
     if gives_beta and recent.nobs < _FEW_PERIODS:
         message = (
-            f"The company's own beta rests on only {recent.nobs} periods: {recent.beta:.2f}, with a standard error of "
+            f"The company's own beta rests on only {exposure.window}: {recent.beta:.2f}, with a standard error of "
             f"{recent.beta_se:.2f}. Give monthly prices for five years, or peers=."
         )
         found.append(Finding("beta_few_periods", message))

@@ -19,6 +19,7 @@ _YEARS_OF_MONTHS, _YEARS_OF_COARSER_ROWS = 5, 10
 # Rows this many times as far apart as another series' are of a coarser frequency.
 _COARSER = 1.5
 _WEEKEND_DAYS = 2
+_PERIOD_NAMES: dict[float, str] = {12: "months", 4: "quarters", 1: "years"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Exposure:
     years_uncovered: float
     unmatched: int
     market_persistence: float
+
+    @property
+    def window(self) -> str:
+        """The periods behind beta, in words: "60 months"."""
+        return f"{self.recent.nobs} {_PERIOD_NAMES.get(self.periods_per_year, 'periods')}"
 
 
 class Regressor:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...core.diagnostics import robust_scores
 from ...core.findings import Finding
 from ...core.input import intake
 from ...core.input.dates import DAYS_PER_YEAR, name_label, name_labels
 from ..peer_table import PeerTable
 from .assumptions import LARGEST_BETA, LARGEST_LEVERAGE, LOADING_SD, Assumptions, Belief
+from .company import seldom_trades
 from .exposure import Regressor
 
 # How far true betas differ within an industry, and the number of peers that this belief is worth.
@@ -18,8 +20,6 @@ _WITHIN_INDUSTRY_SD, _WORTH_IN_PEERS = 0.25, 4
 _SHARED_ERROR = 0.3
 # A peer counts as no further than this many standard deviations from the peers' median.
 _FURTHEST = 3.0
-# The ratio of a normal variable's standard deviation to its median absolute deviation.
-_MAD_TO_SD = 1.4826
 # Figures this many years older than the rest describe another company.
 _STALE_YEARS = 3
 # Relevering that multiplies beta by more than this is past where debt can be taken as free of risk.
@@ -60,7 +60,10 @@ def peer_beta(
     table, skipped = _betas(peers, regressor, company)
     notes = [*peers.notes, *(f"Peers left out, {why}: {name_labels(firms, 12)}." for why, firms in skipped.items())]
     if table.empty:
-        message = "No peer gives a beta, so peers= is not used. Give market= with their prices, or a column 'beta'."
+        message = (
+            "No peer gives a beta, so the peers do not inform the rate. Give market= beside their prices, or add a "
+            "column 'beta' to peers=."
+        )
         return PeerBeta(None, table, False, notes, [Finding("no_peer_beta", message)])
 
     findings = _staleness(peers.rows["date"].max(), date)
@@ -96,7 +99,7 @@ def pool(betas: np.ndarray, errors: np.ndarray, usual: np.ndarray) -> tuple[Beli
     This is a random-effects mean. Where the betas' errors leave it vague, it leans to the `usual` beta.
     """
     middle = np.median(betas)
-    scatter = np.maximum(_MAD_TO_SD * np.median(np.abs(betas - middle)), np.hypot(_WITHIN_INDUSTRY_SD, errors))
+    scatter = np.maximum(robust_scores(betas)[1], np.hypot(_WITHIN_INDUSTRY_SD, errors))
     kept = np.clip(betas, middle - _FURTHEST * scatter, middle + _FURTHEST * scatter)
 
     # DerSimonian and Laird's moment estimate of the true betas' variance, joined to the prior belief.
@@ -158,6 +161,8 @@ def _estimated(rows: pd.DataFrame, regressor: Regressor | None) -> tuple[float, 
         history = intake.from_arrays(price, paid, None, name="price", missing="drop", periods_per_year=None)
     except intake.TooFewRowsError:
         return too_few
+    if seldom_trades(history):
+        return "whose price seldom changes"
     if (exposure := regressor.exposure(history)) is None:
         return too_few
     return exposure.recent.beta, exposure.recent.beta_se, "estimated"

@@ -44,13 +44,14 @@ class ModelRate(NamedTuple):
         return self.beta_variance + self.premium_variance
 
 
-class PastMean(NamedTuple):
-    """A company's mean return a year, its standard error, and what it rests on."""
+@dataclass(frozen=True)
+class PastMean:
+    """A company's mean return a year, its standard error, its span, and whether it hides swings as books do."""
 
     estimate: float
     se: float
     years: float
-    is_private: bool
+    is_smooth: bool
 
 
 @dataclass(frozen=True)
@@ -116,11 +117,11 @@ def alpha_of_mean(past: PastMean, model: float) -> OwnAlpha:
     """The past mean less the model's rate. It holds the market's luck and the interest rates of its time too."""
     alpha = past.estimate - model
     variance = past.se**2 + _RATE_DRIFT_SD**2
-    if past.is_private:
+    if past.is_smooth:
         # Books that earn far from the cost of equity, year after year, show a changing price-to-book ratio. So
         # their distance from the model counts as a swing too, and no run of accounts can carry the estimate off.
         variance += (_HIDDEN_VOLATILITY**2 + alpha**2) / past.years
-    return OwnAlpha(alpha, float(np.sqrt(variance)), past.years, "books" if past.is_private else "mean")
+    return OwnAlpha(alpha, float(np.sqrt(variance)), past.years, "books" if past.is_smooth else "mean")
 
 
 def update(model: ModelRate, own: OwnAlpha | None, mispricing: float) -> Update:
