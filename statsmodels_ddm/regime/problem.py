@@ -1,7 +1,8 @@
 """A switching regression in standard units, ready for EM."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .likelihood import Series
 
 #: No variance falls below this share of the one-regime variance, so that an exact fit stays finite.
 _LEAST_VARIANCE = 1e-12
+# Rates in standard units that agree to this many decimals are tied.
+_TIE_DECIMALS = 9
 
 
 @dataclass(frozen=True)
@@ -187,13 +190,13 @@ class Problem:
         """Shape (S, N): each point's regimes in the order of `RegimeSpec`. Ties to rounding stay as they are."""
         if self.spec.by_variance:
             return self.spec.order(self.coefficients(points), pt.variances(points))
-        rates = self.coefficients(points) @ (self.spec.ranking @ self.inverse)
-        size = np.linalg.norm(self.spec.ranking @ self.inverse)
-        return np.argsort(-np.round(rates / size, 9), axis=1, kind="stable")
+        weights = self.spec.ranking @ self.inverse
+        rates = self.coefficients(points) @ weights / np.sqrt(weights @ weights)
+        return (-rates.round(_TIE_DECIMALS)).argsort(axis=1, kind="stable")
 
     def in_order(self, points: np.ndarray) -> np.ndarray:
         """Shape (S,): whether each point's regimes are in that order."""
-        return np.all(self.order(points) == np.arange(self.spec.k_regimes), axis=1)
+        return (self.order(points) == np.arange(self.spec.k_regimes)).all(axis=1)
 
     def renumbered(self, points: np.ndarray) -> np.ndarray:
         """The points with their regimes renumbered in that order."""
@@ -210,17 +213,16 @@ class Problem:
         np.maximum(pt.variances(points), self.floor, out=pt.variances(points))
         return points
 
+    @cached_property
+    def _climb(self) -> Callable[..., None]:
+        from ..markov.compiled import em, logit_em
+
+        kernel = partial(logit_em.climb, self.z) if self.spec.k_tvtp else em.climb
+        data = self.y, self.x, self.observed
+        return partial(kernel, data, self.basis, self.spec.initial, self.spec.switching_variance, self.floor)
+
     def climb(self, points: np.ndarray, steps: int, tolerance: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Take up to `steps` EM steps from each of S points. Returns the new points and their llf."""
-        from ..markov.compiled import em, logit_em
-        from ..markov.compiled.lanes import WIDTH
-
-        climb = partial(logit_em.climb, self.z) if self.spec.k_tvtp else em.climb
-        count = len(points)
-        columns = np.empty((points[0].size, -(-count // WIDTH) * WIDTH))
-        columns[:, :count] = points.reshape(count, -1).T
-        columns[:, count:] = columns[:, :1]
-        llf = np.empty((1, columns.shape[1]))
-        data = (self.y, self.x, self.observed), self.basis
-        climb(*data, self.spec.initial, self.spec.switching_variance, self.floor, columns, llf, steps, tolerance)
-        return columns.T[:count].reshape(points.shape), np.where(llf[0, :count] < np.inf, llf[0, :count], -np.inf)
+        points, llf = points.copy(), np.empty(len(points))
+        self._climb(points, llf, steps, tolerance)
+        return points, llf

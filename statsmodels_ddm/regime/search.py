@@ -25,7 +25,12 @@ _FINALISTS = 16
 # How far the starts' logits lie from those of a constant chain, in standard units.
 _LOGIT_SPREADS = (0.0, 1.0, 4.0)
 _LEAP_STEPS = 5
-_LEAPS = np.r_[0.0, 2.5 ** np.arange(-1, 9)][:, None, None]
+# Starts race until none gains this much in a step.
+_RACE_TOLERANCE = 1e-3
+# If fewer starts than this reach the best value, this many times as many are tried besides.
+_ENOUGH_AT_BEST = _MORE_STARTS = 3
+# A move expected fewer times than this in the whole sample, or a first period less likely than this, is ruled out.
+_NO_MOVES, _NO_CHANCE = 1e-4, 1e-6
 
 
 @dataclass(frozen=True)
@@ -115,36 +120,21 @@ def _race(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     count = len(points)
     points = problem.admit(points)
     for share, steps in _ROUNDS:
-        points, llf = _advance(problem, points[: max(count // share, _FINALISTS)], steps, 1e-3)
+        points, llf = _advance(problem, points[: max(count // share, _FINALISTS)], steps, _RACE_TOLERANCE)
     return points, llf
-
-
-def _leaps(problem: Problem, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Points further along EM's last move, and points moved off the boundary. The first is `after`."""
-    n = len(after)
-    points = after + _LEAPS * (after - before)
-    # Probabilities and variances move in logs, which takes those bound for zero there quickly.
-    tiny = pt.SMALLEST_PROBABILITY
-    growth = np.log(np.maximum(after[:, : n + 2], tiny) / np.maximum(before[:, : n + 2], tiny))
-    points[..., : n + 2] = after[:, : n + 2] * np.exp(np.clip(_LEAPS * growth, -30, 5))
-    moved = np.repeat(after[None], 2 + n, axis=0)
-    pt.transition(moved)[:2] += np.array([1e-2, 1e-4])[:, None, None]
-    problem.logits(moved)[:2] *= np.array([0.5, 0.9])[:, None, None, None]
-    pt.initial(moved)[2:] = np.eye(n)
-    points = np.concatenate([points, moved])
-    pt.initial(points)[:] /= pt.initial(points).sum(axis=1, keepdims=True)
-    return problem.admit(points)
 
 
 def _finish(problem: Problem, point: np.ndarray, maxiter: int) -> tuple[np.ndarray, float, bool, int]:
     """Take one point to its maximum, trying long steps side by side where EM alone would crawl."""
+    from ..markov.compiled.em import leaps
+
     tolerance = 1e-9 + 1e-13 * len(problem.y)
     points, llf = problem.climb(point[None], 0)
     point, value, steps = points[0], llf[0], 0
     while steps < maxiter:
         after = problem.climb(point[None], 1)[0][0]
         stride = min(_LEAP_STEPS, maxiter - steps - 1)
-        points, llf = problem.climb(_leaps(problem, point, after), stride)
+        points, llf = problem.climb(problem.admit(leaps(point, after, problem.spec.k_tvtp)), stride)
         if problem.labelled and (ordered := problem.in_order(points))[0]:
             llf[~ordered] = -np.inf
         best = llf.argmax()
@@ -158,13 +148,13 @@ def _snap(problem: Problem, point: np.ndarray) -> np.ndarray:
     """Make exact the zeros that EM only approaches."""
     point = point.copy()
     moves = pt.transition(point)
-    kept = np.where(moves * len(problem.y) < 1e-4, 0.0, moves)
+    kept = np.where(moves * len(problem.y) < _NO_MOVES, 0.0, moves)
     if problem.spec.initial != pt.ERGODIC or len(chain.closed_classes(kept)) == 1:
         moves[:] = kept
     moves /= moves.sum(axis=1, keepdims=True)
     if problem.spec.initial == pt.ESTIMATED:
         first = pt.initial(point)
-        first[first < 1e-6] = 0.0
+        first[first < _NO_CHANCE] = 0.0
         first /= first.sum()
     return point
 
@@ -215,14 +205,14 @@ def search(
     fields = [_race(problem, draw_starts(problem, count, rng))] if count else []
     if guesses:
         points = problem.admit(problem.standardise(np.array(guesses)))
-        fields.append(_advance(problem, points, min(100, maxiter), 1e-3))
+        fields.append(_advance(problem, points, min(100, maxiter), _RACE_TOLERANCE))
     points, llf = fields[0]
     if len(fields) > 1:
         points, llf = _advance(problem, np.concatenate([points, fields[1][0]]), 1, 0.0)
-    if count > 1 and starts is None and np.sum(np.abs(llf - llf[0]) < SAME_MAXIMUM) < 3:
-        more = _race(problem, draw_starts(problem, 3 * count, rng))[0]
+    if count > 1 and starts is None and np.sum(np.abs(llf - llf[0]) < SAME_MAXIMUM) < _ENOUGH_AT_BEST:
+        more = _race(problem, draw_starts(problem, _MORE_STARTS * count, rng))[0]
         points, llf = _advance(problem, np.concatenate([points, more]), 100, 1e-4)
-        count *= 4
+        count += _MORE_STARTS * count
 
     point, value, converged, iterations = _finish(problem, points[0], maxiter)
     rivals = llf[1:]

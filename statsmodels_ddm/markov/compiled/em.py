@@ -5,13 +5,22 @@ Every number that depends on the start is a set of `lanes`. A start's parameters
 its variance, and then its coefficients.
 """
 
+import math
+
 import numpy as np
 
 from ...core.jit import Floats, inner, kernel
-from ..point import ERGODIC, ESTIMATED
+from ..point import ERGODIC, ESTIMATED, SMALLEST_PROBABILITY
 from . import maximisation
 from .expectation import Data, Work, backward, empty_sums, forward, workspace
-from .lanes import WIDTH, Lanes, Matrix, any_less, empty, load_block, spread, store, store_block
+from .lanes import WIDTH, Lanes, Matrix, any_less, empty, load_block, spread, store_block
+
+# Multiples of EM's last move that are tried, from none to far along a ridge.
+_LEAPS = (0.0, *(2.5**power for power in range(-1, 9)))
+# The most that a leap lowers and raises the log of a probability or a variance.
+_MOST_FALL, _MOST_RISE = 30.0, 5.0
+# Two tries to leave the boundary: what each adds to the transition probabilities, and leaves of the logits.
+_NUDGES, _SHRINKS = (1e-2, 1e-4), (0.5, 0.9)
 
 
 @inner
@@ -59,9 +68,9 @@ def climb(
     initial, switching_variance, floor
         How the first period is treated, whether regimes share a variance, and its least value.
     points : ndarray
-        Shape (N * (N + 2 + K), S): a flattened point in each column. S is a multiple of `WIDTH`.
+        Shape (S, N, N + 2 + K).
     llf : ndarray
-        Shape (1, S). Receives the log likelihood of the points returned.
+        Shape (S,). Receives the log likelihood of the points returned.
     steps, tolerance
         A block of starts stops early once none gains more than `tolerance` in a step.
     """
@@ -69,7 +78,7 @@ def climb(
     point, moves, sums, system = empty(n, n + 2 + k), empty(n, n), empty_sums(n, k), empty(size, size + 1)
     trial, target, square = empty(n, n + 1), empty(n, n), empty(n, n)
     work = workspace(len(data[0]), n)
-    for first in range(0, points.shape[1], WIDTH):
+    for first in range(0, len(points), WIDTH):
         load_block(point, points, first)
         maximisation.normalise_rows(point, point, n)
         if initial == ERGODIC:
@@ -88,5 +97,33 @@ def climb(
                 maximisation.normalise_rows(moves, point, n)
             if initial == ESTIMATED:
                 maximisation.update_first_period(point, work[1])
-        store(llf, 0, first, value)
-        store_block(point, points, first)
+        store_block(point, value, points, llf, first)
+
+
+@kernel
+def leaps(before: Floats, after: Floats, k_tvtp: int) -> Floats:
+    """Points further along EM's last move, points off the boundary, and one that starts in each regime.
+
+    The first is `after`. Probabilities and variances move in logs, which takes those bound for zero there quickly.
+    """
+    (n, width), nudged = after.shape, len(_LEAPS) + len(_NUDGES)
+    points = np.empty((nudged + n, n, width))
+    for s in range(len(points)):
+        leap, total = _LEAPS[s] if s < len(_LEAPS) else 0.0, 0.0
+        for j in range(n):
+            for a in range(n + 2):
+                growth = math.log(max(after[j, a], SMALLEST_PROBABILITY) / max(before[j, a], SMALLEST_PROBABILITY))
+                points[s, j, a] = after[j, a] * math.exp(min(max(leap * growth, -_MOST_FALL), _MOST_RISE))
+            for a in range(n + 2, width):
+                points[s, j, a] = after[j, a] + leap * (after[j, a] - before[j, a])
+            if s >= nudged:
+                points[s, j, n] = 1.0 if j == s - nudged else 0.0
+            elif s >= len(_LEAPS):
+                for a in range(n):
+                    points[s, j, a] += _NUDGES[s - len(_LEAPS)]
+                for a in range(width - n * k_tvtp, width):
+                    points[s, j, a] *= _SHRINKS[s - len(_LEAPS)]
+            total += points[s, j, n]
+        for j in range(n):
+            points[s, j, n] /= total
+    return points

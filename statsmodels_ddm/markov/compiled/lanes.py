@@ -149,7 +149,7 @@ def _address(context: BaseContext, builder: ir.IRBuilder, signature: Signature, 
 
 
 @intrinsic
-def load(typing_context: Context, matrix: types.Array, row: types.Integer, column: types.Integer) -> Any:
+def _load(typing_context: Context, matrix: types.Array, row: types.Integer, column: types.Integer) -> Any:
     """Read ``matrix[row, column:column + WIDTH]`` of a C-ordered matrix."""
 
     def generate(
@@ -161,7 +161,7 @@ def load(typing_context: Context, matrix: types.Array, row: types.Integer, colum
 
 
 @intrinsic
-def store(
+def _store(
     typing_context: Context, matrix: types.Array, row: types.Integer, column: types.Integer, value: types.Type
 ) -> Any:
     """Write ``matrix[row, column:column + WIDTH]`` of a C-ordered matrix."""
@@ -209,19 +209,28 @@ def empty(rows: int, columns: int) -> Matrix:
 
 
 @inner
-def load_block(matrix: Matrix, columns: Floats, first: int) -> None:
-    """Fill `matrix` from `WIDTH` of the `columns`, each of which is one lane's matrix, flattened."""
+def load_block(matrix: Matrix, stack: Floats, first: int) -> None:
+    """Fill each lane of `matrix` from one of a `stack` of matrices, from `first` on. Spare lanes repeat its last."""
+    buffer = np.empty((1, WIDTH))
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
-            matrix[i, j] = load(columns, i * matrix.shape[1] + j, first)
+            for lane in range(WIDTH):
+                buffer[0, lane] = stack[min(first + lane, len(stack) - 1), i, j]
+            matrix[i, j] = _load(buffer, 0, 0)
 
 
 @inner
-def store_block(matrix: Matrix, columns: Floats, first: int) -> None:
-    """Invert `load_block`."""
+def store_block(matrix: Matrix, value: Lanes, stack: Floats, values: Floats, first: int) -> None:
+    """Invert `load_block`, and put each lane's `value` in `values`: minus infinity if it is not finite."""
+    buffer, count = np.empty((1, WIDTH)), min(WIDTH, len(stack) - first)
+    _store(buffer, 0, 0, where_less(value, np.inf, value, -np.inf))
+    for lane in range(count):
+        values[first + lane] = buffer[0, lane]
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
-            store(columns, i * matrix.shape[1] + j, first, matrix[i, j])
+            _store(buffer, 0, 0, matrix[i, j])
+            for lane in range(count):
+                stack[first + lane, i, j] = buffer[0, lane]
 
 
 @inner

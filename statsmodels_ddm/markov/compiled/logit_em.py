@@ -23,7 +23,6 @@ from .lanes import (
     maximum,
     solve,
     spread,
-    store,
     store_block,
     where_less,
 )
@@ -172,7 +171,7 @@ def climb(
     chain, logs, moves = empty(periods * n, n), empty(periods * n, n), empty(periods * n, n)
     change, newton, square = empty(n, n * q), empty((n - 1) * q, (n - 1) * q + 1), empty(n, n)
     work = workspace(periods, n)
-    for first in range(0, points.shape[1], WIDTH):
+    for first in range(0, len(points), WIDTH):
         load_block(point, points, first)
         clear(change)
         _set_chain(z, point, change, spread(0.0), chain, logs)
@@ -191,5 +190,4 @@ def climb(
             _update_logits(z, ergodic, point, chain, logs, moves, work[1], change, square)
             if initial == ESTIMATED:
                 maximisation.update_first_period(point, work[1])
-        store(llf, 0, first, value)
-        store_block(point, points, first)
+        store_block(point, value, points, llf, first)
