@@ -59,7 +59,7 @@ def _rows(labels: pd.Index, history: History) -> np.ndarray:
 
 
 def _errors(mark_error: MarkError, marks: pd.Series, known: np.ndarray) -> np.ndarray:
-    if isinstance(mark_error, str) or (np.ndim(mark_error) == 0 and not isinstance(mark_error, Mapping)):
+    if isinstance(mark_error, str) or (not isinstance(mark_error, Mapping) and np.asarray(mark_error).ndim == 0):
         errors = as_numbers(np.full(known.sum(), mark_error), "mark_error", marks.index[known])
     else:
         given = labelled(mark_error, "mark_error", marks.index)

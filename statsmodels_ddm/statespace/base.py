@@ -2,13 +2,13 @@
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from ..core import extension
 from ..core.findings import NotApplicableError
 from ..core.history import History
 from ..core.input import intake
-from ..core.input.checks import is_pandas
 from ..core.input.dates import as_dates
 from ..core.model import RateModel, with_history
 from ..core.types import ArrayLike, Covariates, Missing
@@ -20,8 +20,8 @@ def _given_labels(book: ArrayLike | History, *others: Covariates | None) -> pd.I
     """The rows in the order in which they were given, which is an array's order. A dated history has forgotten it."""
     if isinstance(book, History):
         return None if book.is_pandas else book.dates
-    labelled = [values for values in (book, *others) if is_pandas(values)]
-    return as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(book))
+    labelled = [values for values in (book, *others) if isinstance(values, pd.Series | pd.DataFrame)]
+    return as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(np.asarray(book)))
 
 
 class AnchoredModel(RateModel):

@@ -250,7 +250,7 @@ class StateSpacePrivateCompany(BookEquationModel):
         return deliver(StateSpacePosterior(self, found, chosen))
 
     def _start(self, params: ArrayLike) -> np.ndarray:
-        whole = np.size(params) == len(self.param_names)
+        whole = np.asarray(params).size == len(self.param_names)
         params = self.update(params, includes_fixed=whole)
         system = self.specification.system
         if not (

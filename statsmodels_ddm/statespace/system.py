@@ -6,11 +6,13 @@ are the book equation, the period's mark and the opening row's mark; the last tw
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 Form: TypeAlias = Literal["level", "log"]
+#: A number, or an array of them: by period where regimes switch, and by draw in a posterior.
+Value: TypeAlias = Any
 
 # The opening ratio is never known to better than this share of it: with mu0 free, sigma2_0 runs to zero.
 OPENING_ERROR_FLOOR = 0.01
@@ -22,13 +24,13 @@ class Parameters(NamedTuple):
     """The parameter vector, by part. `corr_uv` is zero in the paper's model."""
 
     rate: np.ndarray
-    phi0: float
+    phi0: Value
     phi: np.ndarray
-    mu0: float
-    sigma2_u: float
-    sigma2_v: float
-    sigma2_0: float
-    corr_uv: float = 0.0
+    mu0: Value
+    sigma2_u: Value
+    sigma2_v: Value
+    sigma2_0: Value
+    corr_uv: Value = 0.0
 
     @property
     def loading(self) -> float:
@@ -36,7 +38,7 @@ class Parameters(NamedTuple):
         return self.corr_uv * np.sqrt(self.sigma2_u / self.sigma2_v) if self.corr_uv else 0.0
 
     @property
-    def sigma2_e(self) -> float:
+    def sigma2_e(self) -> Value:
         """The variance of the part of u that is independent of v."""
         return self.sigma2_u * (1 - self.corr_uv**2)
 

@@ -162,11 +162,11 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
     def _normal_errors(self) -> np.ndarray:
         return standardized_errors(self._at_mean, 0)
 
-    def predict(self) -> pd.Series | np.ndarray:  # type: ignore[override]
+    def predict(self) -> pd.Series | np.ndarray:
         """The book equation's left side as expected one period before, at the posterior means: `fittedvalues`."""
         return self.fittedvalues
 
-    def get_forecast(  # type: ignore[override]
+    def get_forecast(
         self,
         steps: int = 1,
         book: Numbers | None = None,
@@ -202,8 +202,8 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
         rows = self._draws.rows(min(len(self._draws), DRAWS, _MOST_NUMBERS // steps), rng)
         ahead = partial(filtering.ahead, outlook.system, steps=steps)
         means, variances = filtering.in_parts(ahead, outlook.system, self._draws.params[rows].T)
-        paths = means + np.sqrt(np.maximum(variances, 0)) * _normal_scores(len(rows))
-        found = drawn_forecast(specification, outlook, *paths, rng)
+        response, state = means + np.sqrt(np.maximum(variances, 0)) * _normal_scores(len(rows))
+        found = drawn_forecast(specification, outlook, response, state, rng)
         found.notes.extend(self._collapse_note())
         return found
 
@@ -215,7 +215,12 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
 
     def _refitted(self, model: "StateSpacePrivateCompany", **fit_kwargs: Any) -> "StateSpacePosterior":
         draws = self._draws
-        before = {"prior": self.prior, "draws": len(draws) // draws.chains, "burn": draws.burn, "chains": draws.chains}
+        before: dict[str, Any] = {
+            "prior": self.prior,
+            "draws": len(draws) // draws.chains,
+            "burn": draws.burn,
+            "chains": draws.chains,
+        }
         return model.fit_bayes(**before | fit_kwargs)
 
     def _carried(self, model: "StateSpacePrivateCompany") -> "StateSpacePosterior":
