@@ -6,12 +6,13 @@ from collections.abc import Callable
 import statsmodels_ddm as ddm
 
 
-def names_its_extra(call: Callable[[], object], extra: str) -> None:
-    """Fail unless `call` raises an ImportError with the install line."""
+def names_its_extra(call: Callable[[], object], extra: str, package: str) -> None:
+    """Fail unless `call` raises an ImportError that says what to install, with or without a clone."""
     try:
         call()
     except ImportError as error:
         assert f'pip install ".[{extra}]"' in str(error), error
+        assert f"Run: pip install {package}" in str(error), error
     else:
         raise AssertionError(f"This ran without the extra {extra}.")
 
@@ -22,9 +23,10 @@ listed = ddm.report(prices, regimes=2)
 private = ddm.report(books, marks=2.5 * books["book"].iloc[::20])
 assert listed.table["error"].isna().all()
 assert private.table["error"].isna().all()
-assert "Plots need matplotlib" in listed.to_html()
+assert "<svg" in listed.to_html()
 market = ddm.simulate.panel(3, 80, rng=0)
 assert ddm.fit_many(ddm.DDM, "price ~ 1", market, by="firm", dividend="dividend")["error"].isna().all()
-names_its_extra(listed.results[listed.method].plot_required_return, "plot")
-names_its_extra(ddm.datasets.sp500, "examples")
+names_its_extra(listed.results[listed.method].plot_required_return, "plot", "matplotlib")
+names_its_extra(ddm.datasets.sp500, "examples", "matplotlib")
+names_its_extra(lambda: listed.to_excel("report.xlsx"), "excel", "openpyxl")
 print("The package works without extras.")

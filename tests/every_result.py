@@ -1,9 +1,11 @@
 """One small fit of every results class. Run this file to store them, when a format version is new."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
-from helpers import unwarned, with_covariates
+from helpers import accounts_with_peers, unwarned, with_covariates
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_ddm as ddm
 from statsmodels_ddm.core.storage import FORMAT_VERSION
@@ -20,6 +22,7 @@ def data_for(kind):
         "MarkovDDM": lambda: simulate.markov_listed(60, sigma=0.02, rng=0),
         "MarkovPrivateCompany": lambda: simulate.markov_private(60, rng=0),
         "StateSpacePrivateCompany": lambda: simulate.state_space(40, mark_every=10, rng=0),
+        "MarkovStateSpacePrivateCompany": lambda: simulate.markov_state_space(40, mark_every=10, rng=0),
         "PanelDDM": lambda: simulate.panel(5, 30, rng=0),
     }
     return with_covariates(draw[kind.split("-")[0]]())
@@ -36,18 +39,23 @@ def fit(kind, style):
     else:
         options |= {"marks": data["marks"].to_numpy()} if "marks" in data else {}
         model = model(*(data[name].to_numpy() for name in (level, "dividend", "x")), periods_per_year=4, **options)
-    with unwarned():
+    with unwarned(), warnings.catch_warnings():
+        if kind.endswith("Draws"):  # Few draws keep the stored files small.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return model.fit_bayes(PRIOR, draws=100, chains=2)
         return model.fit_bayes(PRIOR) if kind.endswith("Bayes") else model.fit()
 
 
 KINDS = ["DDM", "DDM-Bayes", "PrivateCompany", "PrivateCompany-Bayes", "MarkovDDM", "MarkovPrivateCompany"]
-KINDS += ["StateSpacePrivateCompany", "PanelDDM"]
+KINDS += ["StateSpacePrivateCompany", "PanelDDM", "MarkovStateSpacePrivateCompany"]
+KINDS += ["MarkovDDM-Draws", "MarkovPrivateCompany-Draws", "StateSpacePrivateCompany-Draws"]
 
 
 def figures(results):
     """What a stored result must still give."""
     new = results.required_return({"x": [0.5]})
-    parts = [results.params, results.bse, results.long_run_return(annualize=True), new, [results.llf, results.aic]]
+    fit_figures = [] if hasattr(results, "to_arviz") else [results.llf, results.aic]
+    parts = [results.params, results.bse, results.long_run_return(annualize=True), new, fit_figures]
     return np.concatenate([np.ravel(part) for part in parts])
 
 
@@ -59,4 +67,6 @@ if __name__ == "__main__":
         np.savetxt(folder / f"{kind}.txt", figures(results), "%.12g")
         results.save(folder / f"{kind}.pickle")
         results.save(folder / f"{kind}-without-data.pickle", remove_data=True)
-    ddm.report(data_for("PrivateCompany"), name="Simulated").to_json(folder / "report.json")
+    books, peers = accounts_with_peers()
+    inputs = {"risk_free": 0.04, "growth": 0.03, "debt_value": 20, "debt_rate": 0.06, "tax_rate": 0.25, "discount": 0.2}
+    ddm.report(books, name="Simulated", peers=peers, marks="valuation", **inputs).to_json(folder / "report.json")

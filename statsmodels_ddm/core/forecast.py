@@ -25,7 +25,6 @@ from .input.limits import MOST_STEPS
 from .input.order import backward_labels, dated_frame, oldest_first
 from .model import RateModel
 from .paths import Paths
-from .paths import roll_forward as roll_forward
 from .tables import critical_value, with_notes
 from .types import Covariates, Numbers, Seed
 
@@ -278,13 +277,3 @@ def with_value(book: Forecast, book_to_price: float | np.ndarray, paths: Paths, 
         first = (book._first[0] / np.ravel(book_to_price)[0], book._first[1])
     value = Forecast(book._mean / book_to_price, paths, book.row_labels, "value", book._labelled, book.notes, first)
     return replace(book, value=value)
-
-
-def value_forecast(book: Forecast, book_to_price: Any, drawn: np.ndarray) -> Forecast:
-    """Divide a forecast of book value by δ. A draw of δ that is not positive has an unbounded value."""
-    drawn = np.broadcast_to(drawn, book._draws.shape)
-    values = np.divide(book._draws, drawn, out=np.full(drawn.shape, np.inf), where=drawn > 0)
-    first = None
-    if book._first is not None and np.ptp(drawn[0]) == 0:
-        first = (book._first[0] / drawn[0, 0], book._first[1])
-    return Forecast(book._mean / book_to_price, values, book.row_labels, "value", book._labelled, book.notes, first)

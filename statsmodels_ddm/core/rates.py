@@ -140,7 +140,8 @@ def rate_table(
 def with_unit(table: Any, unit: Unit | Sequence[Unit]) -> Any:
     """Record the unit of a series or frame with `estimate`, `lower` and `upper`: one for all rows, or one for each."""
     units = [unit] if isinstance(unit, Unit) else unit
-    figures = np.array(table[INTERVAL], dtype=float).reshape(-1, 3).T
+    alone = list(table.axes[-1]) == INTERVAL
+    figures = np.array(table if alone else table[INTERVAL], dtype=float).reshape(-1, 3).T
     columns = dict(zip(INTERVAL, figures, strict=True))
     columns["periods_per_year"] = np.array([each.periods_per_year or 0 for each in units], dtype=float)
     columns["df"] = np.array([each.df for each in units], dtype=float)

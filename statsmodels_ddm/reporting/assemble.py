@@ -1,6 +1,7 @@
 """From a company and the user's inputs to all that its report says."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,6 @@ _REASON = (
     "It is today's risk-free rate, plus beta times the market's premium, plus as much of the company's own past "
     "performance as its precision warrants."
 )
-_BY_MONTH = "For the cost of equity and the valuation date, the prices are read again by month."
 # From this many periods the state-space model carries the marks forward as well as the plain rule does, by
 # benchmarks/private_marks.py.
 _PERIODS_FOR_MOVING_RATIO = 9
@@ -64,6 +64,17 @@ class Request:
     accept_warnings: bool
 
     @property
+    def reading_notes(self) -> list[str]:
+        """What the report did with the rows after they were read."""
+        notes = []
+        if len(self.rows) < len(self.company.data):
+            first, last = map(name_label, self.levels.index[[0, -1]])
+            notes.append(f"Only the {len(self.rows)} rows from {first} to {last} are used, as asked.")
+        if self.monthly is not None:
+            notes.append("For the cost of equity and the valuation date, the prices are read again by month.")
+        return notes
+
+    @cached_property
     def levels(self) -> pd.DataFrame:
         """The rows oldest first, with the level and any dividends under their usual names."""
         own = {"book" if self.private else "price": self.formula.evaluate(self.formula.left, self.rows)}
@@ -236,6 +247,8 @@ def _withheld(request: Request, content: dict[str, Any], doubts: list[str]) -> d
         and not request.accept_warnings
     ):
         rate = cautions.without_dividends(content["recommended"]["estimate"])
+    if not request.accept_warnings and content["measure"] == COST_OF_EQUITY:
+        rate = rate or cautions.against_cost(content["cost_of_equity"])
     value = content["private_value"]
     return {"rate": rate, "value": value and (value["reason"] or against_data)}
 
@@ -275,6 +288,8 @@ def assemble(request: Request) -> Assembly:
         made.warnings += past.warnings
         unused = [*market.given, *(["peers"] if request.peers is not None and not request.private else [])]
         made.cautions += cautions.unused_inputs(unused)
+        if request.private and past.lead is not None and past.lead.name not in past.posteriors:
+            made.cautions.append(cautions.SMOOTH_BOOKS)
     lead = rows[0] if cost or past.lead else {"method": "None", **dict.fromkeys(INTERVAL, np.nan)}
     recommended = {name: lead[name] for name in ("method", *INTERVAL)} | {"reason": reason}
 
@@ -318,7 +333,7 @@ def assemble(request: Request) -> Assembly:
         "cautions": list(
             dict.fromkeys([*doubts, *made.cautions, *cautions.of_method(findings, lead["method"]), *of_value])
         ),
-        "decisions": [*company.about.get("decisions", []), *([] if request.monthly is None else [_BY_MONTH])],
+        "decisions": [*company.about.get("decisions", []), *request.reading_notes],
         "version": __version__,
     }
     made.content = content | {"withheld": _withheld(request, content, doubts)}

@@ -80,7 +80,11 @@ def required_return(
 ) -> tuple[pd.Series, dict[str, Any]]:
     """The cost of equity, and all that the report keeps of it."""
     rate = cost_of_equity(rows, peers=peers, **market.given, **options)
-    betas, premiums = rate.attrs["beta"] + _BETA_STEPS, rate.attrs["premium"] + _PREMIUM_STEPS
+    beta = rate.attrs["beta"]
+    betas, premiums = (
+        beta + _BETA_STEPS * (0.5 if 0 < beta < _BETA_STEPS[-1] else 1),
+        rate.attrs["premium"] + _PREMIUM_STEPS,
+    )
     table = np.asarray(rate_at(rate, betas[:, None], premiums))
     sensitivity = {"betas": betas.tolist(), "premiums": premiums.tolist(), "rates": table.tolist()}
     kept = {name: value for name, value in rate.attrs.items() if name not in _NOT_STORED}

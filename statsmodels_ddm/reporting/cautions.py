@@ -22,6 +22,7 @@ NO_DIVIDENDS = (
     "The data says nothing of dividends, so they are left out, which understates any return of a company that pays "
     "them. Give them with dividends=, name their column with dividend=, or add a column of zeros if none were paid."
 )
+SMOOTH_BOOKS = "Books move less than value does, so the past return's range is too narrow for what investors require."
 _CHECKED = "Mend the data, or if it is right, add accept_warnings=True."
 _ANCHOR = "Give peers=, marks= or price_to_book=."
 
@@ -61,6 +62,8 @@ _PLAIN: dict[str, tuple[str, str]] = {
     "variance_floor": ("One regime fits a few periods exactly.", "Lower regimes=."),
     "lone_maximum": ("A better fit of the regimes may exist.", ""),
 }
+# Findings of the cost of equity under which no analyst would sign it.
+_GRAVE = ("below_risk_free", "heavy_leverage", "market_not_shared")
 # What the report says in its own way, or has mended.
 _SAID_ELSEWHERE = ("no_dividends", "dividends_unused", "intervals_too_narrow")
 
@@ -106,6 +109,13 @@ def against_rate(estimate: float, measure: str, years: float, buybacks: bool = F
     if measure == PAST_RETURN and years < _LEAST_YEARS:
         return f"The past return of {shown} a year rests on only {years:.2g} years, which is mostly chance. {instead}"
     return None
+
+
+def against_cost(cost: dict[str, Any]) -> str | None:
+    """Why a cost of equity should not be used, by its own findings, or None."""
+    grave = [each["message"] for each in cost["findings"] if each["code"] in _GRAVE]
+    more = "If it is meant all the same, add accept_warnings=True."
+    return f"The figure is {percent(cost['estimate'], 1)} a year. {grave[0]} {more}" if grave else None
 
 
 def unused_inputs(names: list[str]) -> list[str]:

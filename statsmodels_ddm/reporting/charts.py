@@ -14,7 +14,7 @@ _LOG_RANGE = 8
 # The most points of a line: more than a printed page can show apart.
 _MOST_POINTS = 1500
 # The most labels that fit across a phone.
-_MOST_TICKS = 5
+_MOST_TICKS = 6
 
 
 class Tick(NamedTuple):

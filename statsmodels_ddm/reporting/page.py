@@ -1,14 +1,25 @@
 """The report as one HTML page that loads nothing and runs nothing."""
 
+import re
 from functools import cache
 from itertools import accumulate
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from . import charts
 from .charts import Bar, Rows, Trace
 from .view import MOST_PEERS, View, amount, rate, span
+
+_FLAG_OR_DATE = re.compile(r"(--[a-z][a-z-]{1,24}|\d{4}-\d\d-\d\d)")
+
+
+def _unbroken(sentence: str) -> Markup:
+    """Escape a sentence, and keep its flags and dates from breaking at their hyphens."""
+    parts = _FLAG_OR_DATE.split(sentence)
+    whole = Markup('<span class="whole">{}</span>')
+    return Markup().join(whole.format(part) if number % 2 else part for number, part in enumerate(parts))
 
 
 @cache
@@ -20,7 +31,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"rate": rate, "amount": amount, "span": span}
+    environment.filters |= {"rate": rate, "amount": amount, "span": span, "unbroken": _unbroken}
     return environment
 
 
@@ -55,8 +66,8 @@ def _build_up(view: View, cost: dict[str, Any]) -> Rows:
         for line, start, end in zip(view.build_up, ends, ends[1:], strict=False)
     ]
     total = Bar(
-        f"Cost of equity, with its {view.level}",
-        rate(cost["estimate"], 2),
+        "Cost of equity",
+        f"{rate(cost['estimate'])} ({span(cost)})",
         (cost["lower"], cost["upper"]),
         "lead",
         cost["estimate"],

@@ -21,12 +21,12 @@ def _answer(answer: Answer) -> str:
     return _wrap(headline) + (f"\n{_wrap('  ' + answer.remark, '  ')}" if answer.remark else "")
 
 
-def _line(line: Line) -> str:
+def _line(line: Line, width: int) -> str:
     about = " ".join(
         filter(None, [line.detail.replace("×", "x").replace("−", "-"), line.source and f"({line.source})"])
     )
-    start = f"{'= ' if line.total else '  '}{line.name.replace('×', 'x'):<20}{line.figure:>7}"
-    return _wrap(f"{start}  {about}", " " * 31)
+    start = f"{'= ' if line.total else '  '}{line.name.replace('×', 'x'):<{width}}{line.figure:>8}"
+    return _wrap(f"{start}  {about}", " " * (width + 12))
 
 
 def _section(heading: str, sentences: list[str]) -> list[str]:
@@ -42,7 +42,8 @@ def render(view: View, appendix: bool) -> str:
     content = view.content
     lines = [_wrap(content["name"]), "=" * WIDTH, *map(_answer, view.answers), _wrap(view.subtitle)]
     for block in (view.build_up + view.wacc_lines, view.value_lines):
-        lines += ["", *map(_line, block)] if block else []
+        width = max((len(line.name) for line in block), default=0)
+        lines += ["", *(_line(line, width) for line in block)] if block else []
     if checks := [check for check in view.checks if not check.leads]:
         lines += [
             "",

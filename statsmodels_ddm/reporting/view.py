@@ -327,7 +327,9 @@ class View:
         everyone = sum(row["error"] is None and row["method"] != lead for row in self.content["methods"])
         return [
             (
-                "The past return" if len(each["methods"]) == everyone else "; ".join(map(method_name, each["methods"])),
+                "The past return"
+                if self.content["cost_of_equity"] and len(each["methods"]) == everyone
+                else "; ".join(map(method_name, each["methods"])),
                 words,
             )
             for each, words in others

@@ -9,20 +9,21 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from every_result import KINDS, data_for, figures, fit
-from helpers import with_covariates
 from statsmodels.iolib.summary2 import summary_col
 
-import statsmodels_ddm as ddm
 from statsmodels_ddm.core.findings import NotApplicableError
 
 CASES = [(kind, style) for kind in KINDS for style in ("arrays", "formula") if (kind, style) != ("PanelDDM", "arrays")]
 TESTED_APART = {"save", "load", "remove_data"}
 
 
-def later_rows():
-    return with_covariates(ddm.simulate.state_space(41, rng=0))
+def other_rows(results, member):
+    """The history again for `apply`, and for `append` one more quarter."""
+    data = data_for(type(results.model).__name__)
+    return data if member == "apply" else data.iloc[-1:].set_axis(data.index[-1:] + pd.offsets.QuarterEnd())
 
 
 def arguments(member, results, style):
@@ -51,12 +52,17 @@ def arguments(member, results, style):
     if member.__name__ in ("forecast", "get_forecast"):
         found |= {"steps": 1, "exog": future}
     if member.__name__ in ("append", "apply"):
-        rows = later_rows().iloc[-1 if member.__name__ == "append" else 0 :]
+        rows = other_rows(results, member.__name__)
         book, dividend, exog = (
-            rows[key] if style == "formula" else rows[key].to_numpy() for key in ("book", "dividend", ["x"])
+            rows[key] if style == "formula" else rows[key].to_numpy()
+            for key in ("book" if "book" in rows else "price", "dividend", ["x"])
         )
-        found = {needed[0]: book, "dividend": dividend, "exog": exog}
-        found |= {"marks": 2 * book} if member.__name__ == "apply" else {}
+        found = {"data": book, "dividend": dividend, "exog": exog}
+        found |= {"marks": 2 * book} if member.__name__ == "apply" and hasattr(results.model, "marks") else {}
+    if member.__name__.startswith("compare_") and results.model.is_one_company:
+        found = {"restricted": results.model.fit_constrained(f"{name} = 0")}
+    if member.__name__ == "get_robustcov_results" and not results.model.is_one_company:
+        found = {"cov_type": "date"}
     return found
 
 
