@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_ddm as ddm
-from statsmodels_ddm.simulate.switching import markov_state_space
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "switching"))
 from exact import CASES, AllPaths, true_params
@@ -17,7 +16,7 @@ NOBS, HISTORIES = 10, 100
 
 def errors(case, seed):
     drawing, options = CASES[case]
-    data = markov_state_space(NOBS, mark_every=NOBS, rng=seed, **drawing)
+    data = ddm.simulate.markov_state_space(NOBS, mark_every=NOBS, rng=seed, **drawing)
     model = ddm.MarkovStateSpacePrivateCompany.from_formula(
         "book ~ 1", data, dividend="dividend", marks="marks", **options
     )

@@ -1,6 +1,6 @@
 """Score the state-space model with regimes beside the one without, on the listed payers of `statespace_firms.py`.
 
-Pass --search to see how often five times the starts find a higher maximum, on every third firm.
+Pass --search to see how often five times the starts find a higher maximum, on every fifth firm.
 """
 
 import os
@@ -20,7 +20,7 @@ MODELS = {
     "variances": {"switching_trend": False, "switching_variance": True},
     "both": {"switching_variance": True},
 }
-AHEAD, ALPHA = 4, 0.05
+ALPHA = 0.05
 
 
 def model_of(firm, options):
@@ -37,24 +37,27 @@ def score(firm, options):
     estimate, lower, upper = np.log(results.price_to_book(ALPHA).loc[between]).T.to_numpy()
     truth = np.log(firm["ratio"][between].to_numpy())
     missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    forecast, codes = results.get_forecast(), [finding.code for finding in results.findings]
     return {
         "band holds": np.mean(missed == 0),
         "width": np.median(upper - lower),
         "error": np.median(np.abs(estimate - truth)),
         "root mean squared error": np.sqrt(np.mean((estimate - truth) ** 2)),
         "interval score": np.mean(upper - lower + 2 * missed / ALPHA),
-        "width of the books' forecast": np.ptp(results.get_forecast().conf_int().to_numpy()),
+        "books' forecast, width at 95%": np.ptp(forecast.conf_int(ALPHA).to_numpy()),
+        "books' forecast, width at 50%": np.ptp(forecast.conf_int(0.5).to_numpy()),
         "rate a year": results.long_run_return(annualize=True)["estimate"],
         "bic": results.bic,
         "converged": results.converged,
-        "events as returns": any(finding.code == "events_as_returns" for finding in results.findings),
+        "events as returns": "events_as_returns" in codes,
+        "calm books": "calm_books" in codes,
         "seconds": seconds,
     }
 
 
 def summarize(scores, plain):
     """Shares and the interval score are means over firms, and the rest are medians."""
-    means = scores[["band holds", "interval score", "converged", "events as returns"]].mean()
+    means = scores[["band holds", "interval score", "converged", "events as returns", "calm books"]].mean()
     figures = pd.concat([means, scores.drop(columns=[*means.index, "bic"]).median()])
     figures["slowest fit"] = scores["seconds"].max()
     figures["BIC below one regime's"] = np.mean(scores["bic"] < plain["bic"])
@@ -74,12 +77,14 @@ def main():
     model_of(payers[0], {}).fit().price_to_book()  # Compile first.
     if "--search" in sys.argv:
         for name in ("rate", "variances"):
-            gains = np.array([shortfall(firm, MODELS[name]) for firm in payers[::3]])
+            gains = np.array([shortfall(firm, MODELS[name]) for firm in payers[::5]])
             print(f"{name}: higher by over 0.01 for {np.sum(gains > 0.01)} of {len(gains)}, at most {gains.max():.2f}")
         return
     scores = {name: pd.DataFrame([score(firm, options) for firm in payers]) for name, options in MODELS.items()}
     table = {name: summarize(each.astype(float), scores["one regime"]) for name, each in scores.items()}
     print(f"{len(payers)} payers\n{pd.DataFrame(table).round(3).to_string()}")
+    held = pd.DataFrame({name: each["band holds"] for name, each in scores.items()})
+    print(f"Band holds, by the finding calm_books\n{held.groupby(scores['variances']['calm books']).mean().round(3)}")
 
 
 if __name__ == "__main__":

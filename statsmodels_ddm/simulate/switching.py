@@ -77,7 +77,7 @@ def markov_state_space(
         for name, values in {"sigma_u": sigma_u, "sigma_v": sigma_v, "corr_uv": corr_uv}.items()
     ]
     each = [checked_parameters(form, ratio, phi, *own) for ratio, *own in zip(ratios, *sizes, strict=True)]
-    by_regime = Parameters(*(np.stack(part, axis=-1) for part in zip(*each, strict=True)))
+    by_regime = Parameters._make(np.stack(part, axis=-1) for part in zip(*each, strict=True))
 
     regimes = chain.draw_paths(transition, ergodic, nobs + 1, 1, rng)[:, 0]
     opening, regimes = each[regimes[0]], regimes[1:]

@@ -9,6 +9,8 @@ from ...core.input.dates import name_labels
 _EMPTY, _WHOLE_RANGE = 0.5, 1.0
 # A regime that lasts fewer periods than this on average, in less than this share of them, is a run of single events.
 _BRIEF, _RARE = 2.0, 0.15
+# A year's book surprise in the calmest regime. About half of the payers of benchmarks/switching_firms.py are below it.
+_CALM_BOOKS = 0.05
 
 TOO_NARROW = (
     "In such fits the intervals of the regimes' rates and probabilities hold the truth far less often than they "
@@ -35,7 +37,20 @@ def events_as_returns(durations: np.ndarray, ergodic: np.ndarray) -> list[Findin
     message = (
         f"Regime {name_labels(regimes)} lasts under {_BRIEF:g} periods and holds under {_RARE:.0%} of them. The model "
         "takes the jump in book value in those periods for a return, and leaves the ratio where it was. After a "
-        "write-down or a merger that is wrong, and so is the value. Use switching_variance=True with "
-        "switching_trend=False."
+        "write-down or a merger that is wrong, and so is the value. Take the value from StateSpacePrivateCompany. To "
+        "date such events, pass switching_variance=True and switching_trend=False."
     )
     return [Finding("events_as_returns", message)]
+
+
+def calm_books(book_surprises: np.ndarray, periods_per_year: float) -> list[Finding]:
+    """In a regime of very smooth books, the filter reads slow changes in their growth as news of the ratio."""
+    size = book_surprises.min() * np.sqrt(periods_per_year)
+    if size >= _CALM_BOOKS:
+        return []
+    message = (
+        f"The calmest regime's books surprise by {size:.1%} a year, against a threshold of {_CALM_BOOKS:.0%}. The "
+        "model then reads slow changes in profits as news of the ratio. On such listed firms its 95% band held the "
+        "market's ratio XX% of the time, and that of StateSpacePrivateCompany YY%. Take the value from that model."
+    )
+    return [Finding("calm_books", message)]

@@ -36,8 +36,9 @@ _MOST_REGIMES, _MOST_LAGS, _MOST_STARTS = 6, 12, 10_000
 class MarkovStateSpacePrivateCompany(AnchoredModel, Model):
     """`StateSpacePrivateCompany` with regimes, by the filter of Kim (1994).
 
-    The rate switches by default. For real books, with their write-downs and mergers, let the variances switch in its
-    place: ``switching_variance=True, switching_trend=False``.
+    The rate switches by default. In real books the regimes found are mostly write-downs and mergers, which
+    ``switching_variance=True, switching_trend=False`` describes better. On listed firms neither values a company as
+    well as the model without regimes.
 
     Parameters
     ----------
@@ -241,7 +242,7 @@ class MarkovStateSpacePrivateCompany(AnchoredModel, Model):
 
     def fit_constrained(
         self,
-        constraints: Hypothesis,
+        constraints: Hypothesis | Restriction,
         *,
         search_reps: int | None = None,
         maxiter: int = search.MAXITER,

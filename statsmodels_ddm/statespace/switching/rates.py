@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 from ...core.tables import interval
+from ...core.types import Covariates
 from ...markov import chain
+from ...markov.chain import Probabilities
 from ...markov.rates import long_run_gradients, mixture_interval, standard_errors
+from ...markov.results import ChainResults
+from ..rates import CompoundRateResults
 from .layout import SwitchingLayout
 
 
@@ -63,3 +68,79 @@ class RegimeRates:
             table[:, 0] = logsumexp(values, axis=1, b=weights)
             table[:, 2] = np.maximum(table[:, 2], table[:, 0])
         return self._as_rates(table)
+
+
+class RegimeRateResults(CompoundRateResults, ChainResults):
+    """The rates of a fit whose model has a `SwitchingLayout`: by regime, by date, and in the long run."""
+
+    @property
+    def _transition(self) -> np.ndarray:
+        return self.model.layout.transition(self.params)
+
+    @property
+    def _regime_rates(self) -> RegimeRates:
+        return RegimeRates(self.model.layout, self.params, self.cov_params_default, self.model.form == "log")
+
+    def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
+        return self._regime_rates.long_run(covariates, alpha)
+
+    def _arithmetic_rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray | None:
+        return self._regime_rates.long_run(covariates, alpha, arithmetic=True) if self.model.form == "log" else None
+
+    def _regime_limits(self, alpha: float) -> np.ndarray:
+        return self._regime_rates.by_regime(self.model.sample.mean_covariates[None], alpha)[0]
+
+    def _regime_rates_by_date(self) -> np.ndarray:
+        return self._regime_rates.by_regime(self.model.history.covariates, 0.05)[..., 0]
+
+    def regime_returns(self, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
+        """Each regime's rate at the mean covariates, with its interval. In the log form it is a compound rate.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give the return of a whole year spent in the regime.
+
+        Returns
+        -------
+        DataFrame
+            By regime: `estimate`, `lower` and `upper`.
+        """
+        means, arithmetic = self.model.sample.mean_covariates[None], None
+        if self.model.form == "log":
+            arithmetic = self._regime_rates.by_regime(means, alpha, arithmetic=True)[0]
+        return self._noted(self._rate_table(self._regime_limits(alpha), alpha, annualize, self._regimes, arithmetic))
+
+    def required_return(
+        self,
+        exog: Covariates | None = None,
+        alpha: float = 0.05,
+        annualize: bool = False,
+        probabilities: Probabilities = "smoothed",
+    ) -> pd.DataFrame:
+        """The required return by date, averaged over the regimes. In the log form it is a compound rate.
+
+        Parameters
+        ----------
+        exog : array_like, DataFrame or dict, optional
+            New covariates. They have no date, so the result is the long-run rate at each row.
+        alpha : float
+            One minus the interval's level.
+        annualize : bool
+            Give the rate a year, not a period.
+        probabilities : {"smoothed", "filtered", "predicted"}
+            What is known of each date's regime: the whole sample, the past and that date, or the past alone.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper`. The interval by date is for the rate of the regime that held.
+        """
+        if exog is not None:
+            return super().required_return(exog, alpha, annualize)
+        history, rates = self.model.history, self._regime_rates
+        known = self._probabilities(probabilities), history.covariates, alpha
+        arithmetic = rates.mixed(*known, arithmetic=True) if rates.in_logs else None
+        return self._noted(self._rate_table(rates.mixed(*known), alpha, annualize, history.index, arithmetic))

@@ -17,14 +17,13 @@ from ...core.types import Covariates, Numbers, Seed
 from ...markov import diagnostics as chain_diagnostics
 from ...markov.chain import PROBABILITIES, Probabilities
 from ...markov.hypotheses import RegimeTests
-from ...markov.results import ChainResults
 from ..forecast import extend
 from ..mode import ModeResults
 from . import diagnostics, restrictions
 from .coordinates import REGIME_SPREADS
 from .filtering import Inference, Mixture, parameter_variance
 from .forecast import SwitchingForecast, continue_history, forecast
-from .rates import RegimeRates
+from .rates import RegimeRateResults
 
 if TYPE_CHECKING:
     from .model import MarkovStateSpacePrivateCompany
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
 _LEAST_DRAWS = 200
 
 
-class MarkovStateSpaceResults(RegimeTests, ModeResults, ChainResults, LikelihoodModelResults):
+class MarkovStateSpaceResults(RegimeTests, RegimeRateResults, ModeResults, LikelihoodModelResults):
     """The results of `MarkovStateSpacePrivateCompany.fit`.
 
     Attributes
@@ -164,86 +163,14 @@ class MarkovStateSpaceResults(RegimeTests, ModeResults, ChainResults, Likelihood
     def _last_state(self, alpha: float) -> np.ndarray:
         return Mixture(*self._last_mixture).interval(alpha)[0]
 
-    # The regimes and their rates
-
-    @property
-    def _transition(self) -> np.ndarray:
-        return self.model.layout.transition(self.params)
+    # The regimes
 
     def _probabilities(self, kind: Probabilities) -> np.ndarray:
         check_choice("probabilities", kind, PROBABILITIES)
         return getattr(self._inference, kind)[self.model.history.periods - 1]
 
-    @property
-    def _regime_rates(self) -> RegimeRates:
-        return RegimeRates(self.model.layout, self.params, self.cov_params_default, self.model.form == "log")
-
-    def _rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray:
-        return self._regime_rates.long_run(covariates, alpha)
-
-    def _arithmetic_rates(self, covariates: np.ndarray, alpha: float) -> np.ndarray | None:
-        return self._regime_rates.long_run(covariates, alpha, arithmetic=True) if self.model.form == "log" else None
-
     def _rate_error(self) -> float:
         return float(np.nan_to_num(self._regime_rates.ergodic_mean(self.model.sample.mean_covariates[None])[1][0]))
-
-    def _regime_limits(self, alpha: float) -> np.ndarray:
-        return self._regime_rates.by_regime(self.model.sample.mean_covariates[None], alpha)[0]
-
-    def _regime_rates_by_date(self) -> np.ndarray:
-        return self._regime_rates.by_regime(self.model.history.covariates, 0.05)[..., 0]
-
-    def regime_returns(self, alpha: float = 0.05, annualize: bool = False) -> pd.DataFrame:
-        """Each regime's rate at the mean covariates, with its interval. In the log form it is a compound rate.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the interval's level.
-        annualize : bool
-            Give the return of a whole year spent in the regime.
-
-        Returns
-        -------
-        DataFrame
-            By regime: `estimate`, `lower` and `upper`.
-        """
-        means, arithmetic = self.model.sample.mean_covariates[None], None
-        if self.model.form == "log":
-            arithmetic = self._regime_rates.by_regime(means, alpha, arithmetic=True)[0]
-        return self._noted(self._rate_table(self._regime_limits(alpha), alpha, annualize, self._regimes, arithmetic))
-
-    def required_return(
-        self,
-        exog: Covariates | None = None,
-        alpha: float = 0.05,
-        annualize: bool = False,
-        probabilities: Probabilities = "smoothed",
-    ) -> pd.DataFrame:
-        """The required return by date, averaged over the regimes. In the log form it is a compound rate.
-
-        Parameters
-        ----------
-        exog : array_like, DataFrame or dict, optional
-            New covariates. They have no date, so the result is the long-run rate at each row.
-        alpha : float
-            One minus the interval's level.
-        annualize : bool
-            Give the rate a year, not a period.
-        probabilities : {"smoothed", "filtered", "predicted"}
-            What is known of each date's regime: the whole sample, the past and that date, or the past alone.
-
-        Returns
-        -------
-        DataFrame
-            `estimate`, `lower` and `upper`. The interval by date is for the rate of the regime that held.
-        """
-        if exog is not None:
-            return super().required_return(exog, alpha, annualize)
-        history, rates = self.model.history, self._regime_rates
-        known = self._probabilities(probabilities), history.covariates, alpha
-        arithmetic = rates.mixed(*known, arithmetic=True) if rates.in_logs else None
-        return self._noted(self._rate_table(rates.mixed(*known), alpha, annualize, history.index, arithmetic))
 
     def _returns(self) -> pd.Series:
         history, errors = self.model.history, np.asarray(self.resid)
@@ -252,7 +179,7 @@ class MarkovStateSpaceResults(RegimeTests, ModeResults, ChainResults, Likelihood
             returns = np.expm1((weights * np.log1p(rates)).sum(axis=1) + errors)
         else:
             returns = (weights * rates).sum(axis=1) + errors / self._smoothed_states()[history.periods - 1]
-        return pd.Series(returns, history.index, name="Return that the books imply")
+        return pd.Series(returns, history.index, name="Return if the ratio held")
 
     # Tests
 
@@ -355,14 +282,17 @@ class MarkovStateSpaceResults(RegimeTests, ModeResults, ChainResults, Likelihood
         found, record, rates = super()._find(), self.mle_retvals, self.model.coordinates.rates
         if self.k_regimes == 1:
             return found
-        if len(rates) and not self.model.layout.switches("sigma2_u"):
+        if self.model.layout.switches("sigma2_u"):
+            if self.model.prior is not None:
+                found += diagnostics.calm_books(self._book_surprises, self.model.specification.periods_per_year)
+        elif len(rates):
             found += diagnostics.events_as_returns(self._durations, self._ergodic)
         found += chain_diagnostics.reducible_chain(self._transition)
         if record is not None:
             smoothed, starts = self._probabilities("smoothed"), len(record["start_objectives"])
             found += chain_diagnostics.thin_regimes(smoothed, self.model.history.index, len(rates))
             if starts > 1 and self._restriction is None:
-                found += chain_diagnostics.lone_maximum(record["starts_at_best"], starts)
+                found += chain_diagnostics.lone_maximum(record["starts_at_best"], starts, 5 * starts)
             prefers_one = record["bic_of_one_regime"] < self.bic
             found += chain_diagnostics.uncertain_regimes(smoothed, prefers_one, diagnostics.TOO_NARROW)
         return found
