@@ -30,6 +30,7 @@ def test_simulated_regimes_are_recovered(case):
     results = model_of(data, **options).fit(search_reps=3)
     truth = true_params(results.params.index, **drawing)
     assert results.converged
+    assert "events_as_returns" not in codes(results)
     assert (np.abs(results.params - truth) < 3 * results.bse).all()
     assert (results.smoothed_marginal_probabilities.idxmax(axis=1) == data["regime"][1:]).mean() > 0.9
     bands, ratios = results.price_to_book(), data["price_to_book"][1:]
@@ -85,6 +86,7 @@ def test_with_switching_variances_a_write_down_moves_the_ratio_and_widens_no_cal
     clean = ddm.simulate.state_space(60, corr_uv=0.995, rng=1)
     data = with_write_down(clean)
     results = model_of(data, **VARIANCES).fit(search_reps=3)
+    assert "calm_books" in codes(results)
     assert results.smoothed_marginal_probabilities[1].idxmax() == data.index[30]
     assert results.price_to_book()["estimate"].pct_change()[data.index[30]] > 0.7
     fits = results, single_of(clean).fit(), single_of(data).fit()
