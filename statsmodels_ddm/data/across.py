@@ -1,8 +1,5 @@
 """Accounts with their dates across the page."""
 
-import itertools
-import re
-
 import numpy as np
 
 from ..core.input.dates import name_labels
@@ -11,28 +8,31 @@ from .datetext import is_date, is_estimate
 from .decisions import Decisions
 from .numerals import Cell, as_text
 
-# What may stand among the dates that head a balance sheet's columns.
-_NO_PERIOD = re.compile(r"ttm|ltm|trailing|current|\w+ case|notes?|comments?|totals?|cagr", re.I)
-
 
 def _is_no_period(cell: Cell) -> bool:
-    return bool(_NO_PERIOD.fullmatch(as_text(cell))) or is_estimate(cell)
+    """Tell whether a cell among the dates that head the columns is words, such as TTM or Notes, or an estimate."""
+    return cell != "" and (is_caption(cell) or is_estimate(cell))
 
 
 def _heads_columns(cells: list[Cell]) -> bool:
-    """Tell whether a row is captions and then three or more dates."""
-    periods = list(itertools.dropwhile(lambda cell: is_caption(cell) and not is_estimate(cell), filled(cells)))
-    dates = [cell for cell in periods if not _is_no_period(cell)]
-    if len(dates) < 2 or len(dates) + sum(map(is_estimate, periods)) < 3 or not all(map(is_date, dates)):
+    """Tell whether a row is three or more dates, with only captions beside them."""
+    dates = [cell for cell in filled(cells) if not _is_no_period(cell)]
+    if len(dates) < 2 or not all(map(is_date, dates)) or len(dates) + sum(map(is_estimate, cells)) < 3:
         return False
     years = [int(text) for text in map(as_text, dates) if text.isdigit() and len(text) == 4]
     return bool((np.abs(np.diff(years)) <= 2).all())
 
 
+def _labels_last(dates: list[Cell], item: list[Cell]) -> bool:
+    """Tell whether items are named after their figures, as in a sheet that reads from right to left."""
+    return len(item) == len(dates) and is_value(item[0]) and is_caption(dates[-1]) and not is_value(item[-1] or 0.0)
+
+
 def dates_across(head: list[Row]) -> int | None:
     """The position of a row of dates that heads the columns, as in a balance sheet."""
     for position, (_, cells) in enumerate(head[:-1]):
-        if _heads_columns(cells) and not is_value(filled(head[position + 1][1])[0]):
+        item = head[position + 1][1]
+        if _heads_columns(cells) and (not is_value(filled(item)[0]) or _labels_last(cells, item)):
             return position
         if is_dated_row(cells):
             return None
@@ -52,6 +52,8 @@ def _places(dates: list[Cell], own: list[Cell]) -> list[int | None] | None:
 def turned(rows: list[Row], log: Decisions) -> list[Row]:
     """Swap rows and columns. The first of `rows` holds the dates, and a later statement may have its own."""
     log.note("The dates run across the page, so the dated columns are read as lines.")
+    if _labels_last(rows[0][1], rows[1][1]):
+        rows = [(line, cells[::-1]) for line, cells in rows]
     if len(rows) > 2 and _heads_columns(rows[1][1]) and names_date(rows[1][1][:1]):
         # The day on which each period ends, under the name of its fiscal year.
         rows = rows[1:]

@@ -106,7 +106,7 @@ class Basis:
         units.say_switch(price.index[jumps != 0], self.name, self.choices.repair, self.log)
         if self.choices.repair:
             frame["price"] = units.in_last_unit(price, jumps)
-            frame.drop(columns="open", errors="ignore", inplace=True)
+            frame["open"] = np.nan
             if "adjusted" in frame:
                 frame["adjusted"] = units.in_last_unit(adjusted, units.unit_jumps(adjusted))
         return self.choices.repair

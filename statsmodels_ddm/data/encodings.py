@@ -20,6 +20,8 @@ _USUAL_NAMES = {*names.DATE, *names.PRICE, *names.ADJUSTED, *names.DIVIDEND, *na
 _SAMPLE = 50_000
 # Byte-order marks of joined files, invisible marks, and padding.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
+# What is left of a byte that is not UTF-8. In a file of any code page, far more than this share of letters are.
+_STRAY, _STRAY_SHARE = re.compile("[\udc80-\udcff]"), 0.2
 GUESS = "The file is not Unicode, and is read as"
 
 
@@ -44,6 +46,18 @@ def _guess(data: bytes) -> str:
     return found.encoding if found else "cp1252"
 
 
+def _without_stray_bytes(data: bytes, log: Decisions) -> bytes:
+    """Mend a file that is UTF-8 but for a few letters, as it is after an edit in an older program."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    if not _STRAY.search(text):
+        return data
+    sample = re.sub("[\0-\x7f]+", "", text[: 20 * _SAMPLE])
+    if len(_STRAY.findall(sample)) >= _STRAY_SHARE * len(sample):
+        return data
+    log.note("A few bytes of the file are not UTF-8, and are read as Windows-1252.")
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), text).encode()
+
+
 def _encoding(data: bytes, given: str | None, log: Decisions) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), given)
     if marked:
@@ -64,6 +78,8 @@ def to_utf8(data: bytes, encoding: str | None, log: Decisions) -> bytes:
     """The text of a file in UTF-8, without invisible marks."""
     if encoding is None and data.isascii() and b"\0" not in data and b"\x1a" not in data:
         return data
+    if encoding is None and not data.startswith(tuple(mark for mark, _ in _MARKS[:-1])):
+        data = _without_stray_bytes(data, log)
     name = _encoding(data, encoding, log)
     try:
         # Five bytes have no meaning in Windows-1252, and the guess is on record.

@@ -5,15 +5,20 @@ import pandas as pd
 
 from ..core.input.dates import name_labels
 from . import names
-from .numerals import as_text, distinct_cells
+from .numerals import Cell, as_text, distinct_cells
 from .values import Table
+
+
+def _label(cell: Cell) -> str:
+    """A firm's label without what cannot be seen: kinds of space, and control characters."""
+    return "".join(filter(str.isprintable, " ".join(as_text(cell).split())))
 
 
 def rows_by_label(table: Table, name: str) -> dict[str, np.ndarray]:
     """The positions of the rows with each label of a column, in the file's order. A blank label is ``""``."""
     codes, distinct = distinct_cells(table.cells[name])
     # A workbook may hold one label both as a number and as text.
-    merged, labels = pd.factorize(np.array([as_text(cell) for cell in distinct], dtype=object))
+    merged, labels = pd.factorize(np.array([_label(cell) for cell in distinct], dtype=object))
     codes = merged.astype(np.min_scalar_type(len(labels)))[codes]
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(labels, groups, strict=True))
@@ -41,7 +46,7 @@ def rows_of_firm(table: Table, ticker: str | None) -> tuple[np.ndarray, str | No
         lines = name_labels(table.cells.index[firms[""]])
         raise ValueError(f"'{firm_column}' is blank in line {lines}. Name the firm on every row.")
     codes, distinct = distinct_cells(table.cells[symbol or firm_column])
-    symbols = [as_text(cell) for cell in distinct]
+    symbols = [_label(cell) for cell in distinct]
     known = {firm: [symbols[code] for code in pd.unique(codes[rows]) if symbols[code]] for firm, rows in firms.items()}
     if ticker is None or not labelled:
         chosen = list(firms)

@@ -20,7 +20,7 @@ from ..core.input.dates import (
     weekdays_after,
 )
 from ..core.input.frames import as_frame, is_frame, plain_series
-from ..core.input.order import dated_frame
+from ..core.input.order import date_column
 from ..core.types import Frame
 from .decisions import Decisions
 
@@ -167,7 +167,8 @@ def _dated_numbers(series: pd.Series | Frame, name: str) -> pd.Series:
     if is_frame(series):
         frame = as_frame(series, name)
         # Polars has no index, so its dates come as a column.
-        frame = dated_frame(frame, None) if frame.shape[1] == 2 else frame
+        if frame.shape[1] == 2 and (date := date_column(frame)) is not None:
+            frame = frame.set_index(date)
         series = frame.iloc[:, 0] if frame.shape[1] == 1 else frame
     index = as_dates(series.index) if isinstance(series, pd.Series) else None
     if index is not None and is_dated(index) and not isinstance(index, pd.DatetimeIndex):

@@ -106,9 +106,11 @@ def _stata(data: bytes, name: str) -> pd.DataFrame:
         with pd.read_stata(io.BytesIO(data), chunksize=100_000, convert_categoricals=False) as reader:
             for part in reader:
                 parts.append(part)
-                cells.check_cells(sum(each.size for each in parts))
-    except (struct.error, KeyError, IndexError, OverflowError) as error:
+                if sum(each.size for each in parts) > cells.MAX_CELLS:
+                    break
+    except (struct.error, KeyError, IndexError, OverflowError, ValueError) as error:
         raise ValueError(f"{name} is a Stata file that is damaged ({error}).") from error
+    cells.check_cells(sum(part.size for part in parts))
     return pd.concat(parts) if parts else pd.DataFrame()
 
 

@@ -21,6 +21,7 @@ from .numerals import Cell, are_filled, coded, is_number
 _MAX_LINE_BYTES = 2_000_000
 # A column's first cells decide whether pandas parses it as numbers.
 _SAMPLE_ROWS = 1000
+_NO_NUMBER = re.compile(r"\d[-/]\d|^(?!(?i:true|false|inf|nan))[A-Za-z]")
 _PLAIN_NUMBER = re.compile(r"(-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?)?")
 # Before pandas 3.1, the default parser can miss a long number's last digit, which tells single precision from double.
 _EXACT: dict[str, Any] = {}
@@ -105,7 +106,10 @@ class Text:
             and not names.is_one_of(name, names.IDENTIFIER + names.TICKER)
         }
 
-    def _parsed(self, start: int, header: list[str], plain: set[str]) -> pd.DataFrame:
+    def _parsed(self, start: int, header: list[str], sample: list[list[Cell]]) -> pd.DataFrame:
+        plain = self._plain_columns(sample, header)
+        # Categories are quicker than objects, but pandas 3.1 makes numbers of them if it can, and 007 or 1.200 is lost.
+        words = {name for name, cell in zip(header, sample[0], strict=True) if _NO_NUMBER.search(str(cell))}
         file = io.BytesIO(self._data)
         file.seek(start)
         # A column that turns from numbers to text part of the way down is read cell by cell later.
@@ -114,7 +118,7 @@ class Text:
                 file,
                 sep=self.separator,
                 names=header,
-                dtype={name: "category" for name in header if name not in plain},
+                dtype={name: "category" if name in words else object for name in header if name not in plain},
                 keep_default_na=False,
                 na_values={name: _missing_marks(name) for name in plain},
                 skipinitialspace=True,
@@ -134,7 +138,7 @@ class Text:
         if self.separator == " " or any(len(cells) != len(header) for cells in sample):
             return None
         try:
-            parsed = self._parsed(start, header, self._plain_columns(sample, header))
+            parsed = self._parsed(start, header, sample)
         except pd.errors.ParserError:
             # Line by line, the fault is found and named.
             return None

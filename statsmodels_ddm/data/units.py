@@ -11,9 +11,14 @@ from .splits import usual_move
 _HUNDRED = np.log(100)
 # A price that moves 100 times, give or take this factor, has changed its unit. No share does so in the market.
 _DAILY_ROOM, _LONGER_ROOM = 1.5, 2.5
-# A dividend is out of line if it is this many times all its neighbours. It is in line if its amount and its yield
+# A dividend is out of line if it is this many times its usual neighbour. It is in line if its amount and its yield
 # are within these factors of their range.
-_OUT_OF_LINE, _IN_LINE, _NEIGHBOURS = 25.0, np.array([1.5, 2.0]), 4
+_OUT_OF_LINE, _IN_LINE, _NEIGHBOURS = 25.0, np.array([2.0, 2.5]), 4
+# A lone slip is 100 times one of its neighbours within a narrow factor or a wide one.
+_SAME_DIVIDEND, _ALONE_ROOM = 1.25, 2.5
+# Few special dividends are a larger share of the price than this.
+_LARGE_SPECIAL = 0.25
+# No regular payer waits this long.
 _PAUSE_DAYS = 550
 # Yields a year. Almost no payer stays outside them, and any from 0.6% to 15% leaves them if the unit slips.
 _LEAST_YIELD, _MOST_YIELD = 0.0015, 0.6
@@ -62,22 +67,45 @@ def without_repeats(paid: pd.Series, span_days: float, log: Decisions) -> pd.Ser
     return paid
 
 
-def _powers(amounts: np.ndarray, yields: np.ndarray) -> np.ndarray:
-    """The power of 100 by which each dividend stands off from the unit of the first.
+def _alone(logs: np.ndarray, row: int, share: float, daily: bool) -> int:
+    """The power of 100 by which one dividend stands off from those on both sides of it.
 
-    A slip of unit shows in both amount and yield. A real cut to a token dividend follows a fall in the price.
+    `logs` are of the amounts, and `share` is this one over the price.
     """
-    powers, logs = np.zeros(len(amounts)), np.log([amounts, yields]).T
-    if (np.abs(np.diff(logs[:, 0])) < np.log(_OUT_OF_LINE)).all():
+    sides = (logs[max(row - _NEIGHBOURS, 0) : row], logs[row + 1 : row + 1 + _NEIGHBOURS])
+    gaps = np.array([logs[row] - np.median(side) for side in sides if len(side)])
+    power = int(np.sign(gaps[0]))
+    if (power * gaps < np.log(_OUT_OF_LINE / 2)).any():
+        return 0
+    if share > 1 and power > 0:
+        return 1
+    nearest = np.abs(np.concatenate(sides) - logs[row] + power * _HUNDRED).min()
+    # Daily prices would show a large special dividend. Between longer rows one can hide, so the match must be close.
+    room = _ALONE_ROOM if daily and (share > _LARGE_SPECIAL or power < 0) else _SAME_DIVIDEND
+    return power if len(gaps) == 2 and nearest < np.log(room) else 0
+
+
+def _powers(amounts: np.ndarray, shares: np.ndarray, daily: bool) -> np.ndarray:
+    """The power of 100 by which each dividend stands off from the unit of the first. `shares` are of the price.
+
+    A lasting switch of unit shows in both amount and yield. A real cut to a token dividend follows a fall in the price.
+    """
+    powers, written = np.zeros(len(amounts)), np.log([amounts, shares]).T
+    if (np.abs(np.diff(written[:, 0])) < np.log(_OUT_OF_LINE / 2)).all():
         return powers
-    for row in range(1, len(logs)):
-        near = logs[max(row - _NEIGHBOURS, 0) : row]
-        low, high, own = near.min(axis=0), near.max(axis=0), logs[row]
-        power = int(own[0] > high[0] + np.log(_OUT_OF_LINE)) - int(own[0] < low[0] - np.log(_OUT_OF_LINE))
-        # One dividend shows no range yet, and an interim may be a third of the final.
-        room, mended = np.log(_IN_LINE if row > 1 else 3.0), own - power * _HUNDRED
-        if power and (low - room < mended).all() and (mended < high + room).all():
-            powers[row], logs[row] = power, mended
+    mended, current = written.copy(), 0
+    for row in range(1, len(amounts)):
+        near, own = mended[max(row - _NEIGHBOURS, 0) : row], written[row] - current * _HUNDRED
+        gap = own[0] - np.median(near[:, 0])
+        alone = _alone(written[:, 0], row, shares[row], daily) if abs(gap) > np.log(_OUT_OF_LINE / 2) else 0
+        lasts = row + 1 == len(amounts) or abs(written[row + 1, 0] - written[row, 0]) < np.log(_OUT_OF_LINE / 2)
+        if not alone and lasts and abs(gap) > np.log(_OUT_OF_LINE):
+            # One dividend shows no range yet, and an interim may be a third of the final.
+            room, switched = np.log(_IN_LINE if row > 1 else _ALONE_ROOM), own - np.sign(gap) * _HUNDRED
+            if (near.min(axis=0) - room < switched).all() and (switched < near.max(axis=0) + room).all():
+                current += int(np.sign(gap))
+        powers[row] = current + alone
+        mended[row] -= powers[row] * _HUNDRED
     return powers
 
 
@@ -88,19 +116,21 @@ def _is_plausible(annual_yield: float) -> bool:
 def _out_of_line(paid: pd.Series, yields: np.ndarray, level: pd.Series, rows: np.ndarray) -> np.ndarray:
     """The factor that brings each dividend into line with its neighbours. `yields` are at a year's rate."""
     days = (paid.index - paid.index[0]).days.to_numpy()
+    values = level.to_numpy()
+    shares = paid.to_numpy() / values[rows]
     # A firm that pays again after a pause starts afresh.
     starts = np.flatnonzero(np.diff(days) > _PAUSE_DAYS) + 1
-    powers = np.concatenate(list(map(_powers, np.split(paid.to_numpy(), starts), np.split(yields, starts))))
+    runs = zip(np.split(paid.to_numpy(), starts), np.split(shares, starts), strict=True)
+    powers = np.concatenate([_powers(*run, days_apart(level.index) <= DAILY_DAYS) for run in runs])
     if not powers.any():
         return np.ones(len(paid))
     groups = [(power, yields[powers == power]) for power in np.unique(powers)]
     base, _ = max(groups, key=lambda group: (len(group[1]) > 1 and _is_plausible(np.median(group[1])), len(group[1])))
     powers -= base
     # A special dividend or a spin-off is real if the price falls by it.
-    values = level.to_numpy()
     # The next row counts too, because a price may be its period's average.
     after = np.minimum(values[rows], values[np.minimum(rows + 1, len(values) - 1)])
-    due, fall = np.log1p(paid.to_numpy() / values[rows]), np.log(values[np.maximum(rows - 1, 0)] / after)
+    due, fall = np.log1p(shares), np.log(values[np.maximum(rows - 1, 0)] / after)
     real = (powers > 0) & (due > 2 * usual_move(level)) & (fall > due / 2)
     # A token payment between two regular ones is real too.
     real[1:-1] |= (powers[1:-1] < 0) & (days[2:] - days[:-2] < 1.3 * np.median(np.diff(days)))
