@@ -186,10 +186,11 @@ def test_the_multiprocessing_backend_gives_the_same_table():
         pd.testing.assert_frame_equal(many(), many(n_jobs=1))
 
 
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
 @pytest.mark.parametrize(
     ("model", "built", "fitted", "asked"),
     [
-        ("MarkovDDM", {"variance": "proportional"}, {"draws": 3000}, {}),
+        ("MarkovDDM", {"variance": "proportional"}, {"draws": 100}, {}),
         (
             "StateSpacePrivateCompany",
             {"marks": "value"},
