@@ -42,7 +42,7 @@ class RegimeTests(RateResults):
         restriction = hypotheses.parse(r_matrix, self._names)
         if self._merges_regimes(restriction):
             raise NotApplicableError(NOT_REGULAR)
-        if np.isnan(self.cov_params(restriction.matrix)).any():  # type: ignore[attr-defined]
+        if np.isnan(self.cov_params(restriction.matrix)).any():
             raise NotApplicableError("The hypothesis involves a parameter with no standard error. See the summary.")
         return super().wald_test(r_matrix, *args, scalar=scalar, **kwargs)  # type: ignore[misc]
 

@@ -195,7 +195,7 @@ class RegimeModel(BayesianFit, RateModel, MarkovRegression):
         scores = scores[self.regression.series.observed]
         if transformed:
             return scores, hessian
-        jacobian, curvature = layout.constrain_derivatives(params, scores.sum(axis=0))
+        jacobian, curvature = layout.constrain_derivatives(by_name(params, layout.names), scores.sum(axis=0))
         return scores @ jacobian, jacobian.T @ hessian @ jacobian + curvature
 
     def score_obs(self, params: ArrayLike, transformed: bool = True) -> np.ndarray:

@@ -73,13 +73,12 @@ class RegimePredictions(ExtendableRegimes):
         results, first = self._on_rows(start, new)
         return results.predict(None, None, probabilities or "predicted", conditional)[first:]
 
-    def _on_rows(self, rows: Any, new: dict[str, Any]) -> tuple[Any, int]:
+    def _on_rows(self, rows: ArrayLike | Frame, new: dict[str, Any]) -> tuple[Any, int]:
         """These results carried to `rows`, and the position of the first period that `rows` end."""
         history = self.model.history
         try:
             level = from_frame(history, rows, 0.0, None, new.get("date"))[0]
-            known = positions_of(as_dates(level.index), history.dates) if is_pandas(level) and history.is_pandas else []
-            if 0 in known:
+            if is_pandas(level) and history.is_pandas and 0 in positions_of(as_dates(level.index), history.dates):
                 return self.apply(rows, **new), 0
             return self.append(rows, **new), self.nobs
         except ValueError as error:

@@ -11,6 +11,7 @@ from statsmodels.tsa.regime_switching.markov_switching import KimSmootherResults
 from ..core.diagnostics import data_findings
 from ..core.findings import Finding, NotApplicableError
 from ..core.hypotheses import Restriction
+from ..core.look_ahead import look_ahead
 from ..core.tables import interval
 from ..core.types import ArrayLike, Covariates, Numbers, Table
 from ..markov import chain, rates
@@ -153,7 +154,9 @@ class RegimeResults(RegimeTests, ChainResults, RegimePredictions, MarkovRegressi
         """The covariance, as in statsmodels. The NaN of a parameter on the boundary does not spread to others."""
         if r_matrix is None or other is not None or column is not None:
             return super().cov_params(r_matrix, column, scale, cov_p, other)
-        return rates.project(np.atleast_2d(r_matrix), np.asarray(self.cov_params_default if cov_p is None else cov_p))
+        return rates.project(
+            np.array(r_matrix, ndmin=2), np.asarray(self.cov_params_default if cov_p is None else cov_p)
+        )
 
     # Regimes by date
 
@@ -310,6 +313,8 @@ class RegimeResults(RegimeTests, ChainResults, RegimePredictions, MarkovRegressi
 
     def _find(self) -> list[Finding]:
         about_data = data_findings(self.model.history, self.model.equation.private)
+        if (covariates := self.model.tvtp_history) is not None:
+            about_data += look_ahead(covariates)
         warned = self._convergence_warnings() + self._identification_warnings()
         return warned + diagnostics.cautions(self._estimate) + about_data
 
@@ -327,7 +332,7 @@ class RegimeResults(RegimeTests, ChainResults, RegimePredictions, MarkovRegressi
     def _notes(self) -> list[str]:
         model = self.model
         own = summary.notes(
-            model.layout.spec, self._source, self.on_boundary.any(), self.variance_floor, model.tvtp_names
+            model.layout.spec, self._source, any(self.on_boundary), self.variance_floor, model.tvtp_names
         )
         return own + self._restriction_notes(self._restriction) + super()._notes()
 

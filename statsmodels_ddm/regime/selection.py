@@ -131,6 +131,23 @@ def select_regimes(
     DataFrame
         By `k_regimes`: `llf`, `k_params`, `aic`, `bic`, `converged`, and `lr` and `pvalue` against one regime
         fewer. ``attrs["selected"]`` is where the steps up end, or BIC's choice if there were no draws.
+
+    Notes
+    -----
+    The statistic is ``2 (llf(N) - llf(N - 1))``, and its p-value is ``(1 + draws that reach it) / (1 + draws)``.
+
+    References
+    ----------
+    McLachlan (1987), On bootstrapping the likelihood ratio test statistic for the number of components in a normal
+    mixture, Applied Statistics 36.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.markov_listed(200, sigma=0.025, rng=0)
+    >>> model = ddm.MarkovDDM(data["price"], data["dividend"], variance="proportional")
+    >>> ddm.select_regimes(model, draws=0).attrs["selected"]
+    2
     """
     model = getattr(model, "model", model)
     if not isinstance(model, ModelWithRegimes):

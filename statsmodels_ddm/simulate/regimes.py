@@ -18,6 +18,7 @@ def checked_chain(
     n = rates.shape[-1]
     if rates.shape not in ((n,), (nobs, n)) or not n or not np.isfinite(rates).all():
         raise ValueError(f"rates must be one finite number for each regime, or {nobs} rows of them.")
+    chain.check_regimes(n, "The number of rates")
     if transition is None:
         transition = np.where(np.eye(n), 0.9, 0.1 / (n - 1)) if n > 1 else [[1.0]]
     transition = chain.check_distribution("transition", transition, (n, n))
@@ -64,6 +65,20 @@ def markov_listed(
     -------
     DataFrame
         T + 1 rows of `price`, `dividend` and the true `regime`, which the opening row lacks.
+
+    Notes
+    -----
+    ``P_t = (1 + k(s_t)) P_{t-1} - d_t + u_t`` (eq38), with normal errors.
+
+    References
+    ----------
+    Hamilton (1990), Analysis of time series subject to changes in regime, Journal of Econometrics 45.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> list(ddm.simulate.markov_listed(40, rng=0).columns)
+    ['price', 'dividend', 'regime']
     """
     check_choice("variance", variance, ("constant", "proportional"))
     check_positive("start", start)
@@ -107,6 +122,20 @@ def markov_private(
     -------
     DataFrame
         T + 1 rows of `book`, `dividend` and the true `regime`, which the opening row lacks.
+
+    Notes
+    -----
+    ``b_t = k(s_t) - δ(s_t) Δ_t + u_t`` (ad08), for the growth of book value and the payout, with normal errors.
+
+    References
+    ----------
+    Hamilton (1990), Analysis of time series subject to changes in regime, Journal of Econometrics 45.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> list(ddm.simulate.markov_private(40, rng=0).columns)
+    ['book', 'dividend', 'regime']
     """
     check_positive("start", start)
     index, rng = dates(nobs, periods_per_year), np.random.default_rng(rng)

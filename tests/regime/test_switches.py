@@ -256,3 +256,8 @@ def test_the_number_of_regimes_can_be_chosen(fit):
     table = ddm.select_regimes(fit, 2, draws=3, alpha=0.25, search_reps=16, progress=False)
     assert_array_equal(table["k_params"], [2, 8])
     assert table.attrs["selected"] == 2
+
+
+def test_a_covariate_made_from_the_same_periods_price_is_reported():
+    assert "look_ahead" in codes(build(exog_tvtp="price.pct_change()").fit(search_reps=16))
+    assert "look_ahead" not in codes(build(exog_tvtp="np.log(price.shift(1))").fit(search_reps=16))
