@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core import plotting
-from ..core.input import intake
 from ..core.input.checks import check_count, check_labels
+from ..core.input.order import dated_frame, oldest_first
 from ..core.model import RateModel, formula_and_frame
 from ..core.types import Frame, Scope
 from . import refits
@@ -87,9 +87,9 @@ def rolling(
     21
     """
     parsed, data = formula_and_frame(formula, data, eval_env)
-    data = intake.dated_frame(data, date)
+    data = dated_frame(data, date)
     check_labels(data.index, parsed.left)
-    data = intake.oldest_first(data)
+    data = oldest_first(data)
     spans = _windows(len(data) - 1, window, min_periods, step)
     job = refits.plan(model, parsed, data, date, dividend, alpha, annualize, keep_results, bayes, options)
     ends = data.index[[span.stop - 1 for span in spans]]
