@@ -2,22 +2,18 @@
 
 import copy
 import csv
-import functools
 import html
 import io
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 
-from .contracts import is_fit
+from . import summary_col  # noqa: F401  Importing it is what takes effect.
 from .findings import Finding
 from .tables import spreadsheet_safe
 
@@ -143,18 +139,3 @@ class RateSummary(Summary):
             writer.writerows([cell.data for cell in row] for row in table)
         writer.writerows([line] for line in self._lines())
         return text.getvalue()
-
-
-def _without_nan(column_of: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
-    @functools.wraps(column_of)
-    def column(result: object, *args: Any, **kwargs: Any) -> pd.DataFrame:
-        table = column_of(result, *args, **kwargs)
-        return table.replace({r"^\(\s*nan\)$": "(.)", r"^\s*nan$": ""}, regex=True) if is_fit(result) else table
-
-    return column
-
-
-# A parameter on a boundary has no standard error, and summary_col offers results no say in how that is written. So its
-# writer of one column is wrapped, to print "(.)" for our fits. All other results pass through unchanged.
-if hasattr(summary2, "_col_params"):
-    summary2._col_params = _without_nan(summary2._col_params)

@@ -204,10 +204,6 @@ class Prior(Stored):
         """Whether the prior says anything of a private payer's ratio: by a range for it, or by a mean for all."""
         return self.mean is not None or self._beliefs.get("price_to_book") is not None
 
-    @property
-    def _leaves_ratio_out(self) -> bool:
-        return not self.informs_ratio
-
 
 def conjugate(prior: Prior, equation: Equation) -> Conjugate:
     """The prior as it acts on the coefficients of `equation`."""
