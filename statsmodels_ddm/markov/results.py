@@ -147,5 +147,5 @@ class ChainResults(RateResults):
         matplotlib.figure.Figure
         """
         check_choice("probabilities", probabilities, PROBABILITIES)
-        weights, rates = self._probabilities(probabilities), self._regime_rates_by_date()
-        return plots.plot_regimes(self._returns(), weights, rates, probabilities, self.model.history.periods, figsize)
+        by_regime = self._probabilities(probabilities), self._regime_rates_by_date(), self._regime_columns()
+        return plots.plot_regimes(self._returns(), *by_regime, probabilities, self.model.history.periods, figsize)
