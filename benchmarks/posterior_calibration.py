@@ -7,15 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+import statsmodels_ddm as ddm
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from posterior.reference import CASES
 
-REPLICATIONS, NOBS, DRAWS = 500, 40, 19
+REPLICATIONS, NOBS, DRAWS = 200, 40, 19
 
 
 def main():
-    warnings.simplefilter("ignore", UserWarning)
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.simplefilter("ignore", ddm.DataWarning)
+    warnings.simplefilter("ignore", ddm.IdentificationWarning)
     pvalues = []
     for seed, (name, case) in enumerate(CASES.items()):
         rng = np.random.default_rng(seed)

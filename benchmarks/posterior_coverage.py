@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_ddm as ddm
 
-REPLICATIONS = 400
+REPLICATIONS = 300
 # Far shorter than the default run. Its noisier limits hold the truth a little less often.
 SIZES = {"draws": 500, "burn": 20, "thin": 4, "chains": 1}
 

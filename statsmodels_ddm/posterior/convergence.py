@@ -6,7 +6,7 @@ folding, and localization: an improved R-hat for assessing convergence of MCMC",
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special, stats
+from scipy import fft, special
 
 from ..core.findings import Finding
 from ..core.input.dates import name_labels
@@ -25,7 +25,9 @@ def _halves(chains: np.ndarray) -> np.ndarray:
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Blom's scores of the pooled ranks."""
-    return special.ndtri((stats.rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
+    _, positions, ties = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[positions].reshape(values.shape)
 
 
 def _variances(chains: np.ndarray) -> tuple[float, float]:
@@ -47,7 +49,8 @@ def _effective_size(chains: np.ndarray) -> float:
         return float(chains.size)
     length, (within, total) = chains.shape[1], _variances(chains)
     padded = fft.next_fast_len(2 * length, real=True)
-    power = np.abs(fft.rfft(chains - chains.mean(axis=1, keepdims=True), padded)) ** 2
+    spectrum = fft.rfft(chains - chains.mean(axis=1, keepdims=True), padded)
+    power = spectrum.real**2 + spectrum.imag**2
     correlations = 1 - (within - fft.irfft(power.mean(axis=0), padded)[:length] / length) / total
     correlations[0] = 1.0
     pairs = correlations[: (length - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
@@ -72,14 +75,19 @@ def diagnose(chains: np.ndarray) -> tuple[float, float, float]:
     return r_hat, _effective_size(scores), tail
 
 
+def is_poor(r_hat: float, bulk: float, tail: float) -> bool:
+    """Whether what `diagnose` found misses the thresholds."""
+    return r_hat > MOST_R_HAT or min(bulk, tail) < LEAST_EFFECTIVE
+
+
 def poor_mixing(table: pd.DataFrame) -> list[Finding]:
     """A finding if any row of a table with `COLUMNS` misses the thresholds."""
-    effective = table[["ess_bulk", "ess_tail"]].min(axis=1)
-    poor = (table["r_hat"] > MOST_R_HAT) | (effective < LEAST_EFFECTIVE)
-    if not poor.any():
+    poor = [name for name, row in zip(table.index, table.to_numpy(), strict=True) if is_poor(*row)]
+    if not poor:
         return []
+    effective = table[["ess_bulk", "ess_tail"]].min(axis=1)
     message = (
-        f"The chains have not mixed well for {name_labels(list(table.index[poor]), 4)}: R-hat is up to "
+        f"The chains have not mixed well for {name_labels(poor, 4)}: R-hat is up to "
         f"{table['r_hat'].max():.3f} (it should be at most {MOST_R_HAT}), and the effective draws are as few as "
         f"{effective.min():.0f} (at least {LEAST_EFFECTIVE}). The limits may move with the seed. Raise draws= and "
         "burn=, or fit a simpler model."

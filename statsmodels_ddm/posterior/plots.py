@@ -35,7 +35,7 @@ def plot_histograms(quantities: dict[str, np.ndarray], alpha: float, figsize: tu
         finite = values[np.isfinite(values)]
         if finite.size:
             low, high = quantiles(finite, min(_CUT, alpha))[1:]
-            ax.hist(finite, 40, (low, high), color=plotting.COLORS[0], alpha=0.6)
+            ax.hist(finite, bins=40, range=(low, high), color=plotting.COLORS[0], alpha=0.6)
             ax.plot(quantiles(values, alpha)[1:].clip(low, high), [0, 0], color="black", linewidth=3, clip_on=False)
         ax.set_yticks([])
     figure.supxlabel(f"Bars are {100 * (1 - alpha):g}% intervals. Rates are a period.", fontsize="medium")

@@ -23,7 +23,7 @@ from ..core.storage import Stored
 from ..core.summary import limit_headers, number, text_table
 from ..core.types import Seed
 from . import plots
-from .convergence import COLUMNS, LEAST_EFFECTIVE, MOST_R_HAT, diagnose, poor_mixing
+from .convergence import COLUMNS, LEAST_EFFECTIVE, MOST_R_HAT, diagnose, is_poor, poor_mixing
 from .draws import Draws, mean_and_limits, quantiles
 
 if TYPE_CHECKING:
@@ -269,9 +269,18 @@ class PosteriorResults(NoFrequentistTests, RateResults, LikelihoodModelResults):
     # Convergence
 
     @cached_property
+    def _diagnosed(self) -> dict[bytes, tuple[float, float, float]]:
+        return {}
+
+    def _diagnosis(self, values: np.ndarray) -> tuple[float, float, float]:
+        """`diagnose` costs as much as hundreds of sweeps, so it runs on demand, and once for equal draws."""
+        if (key := values.tobytes()) not in self._diagnosed:
+            self._diagnosed[key] = diagnose(self._draws.by_chain(values))
+        return self._diagnosed[key]
+
+    @cached_property
     def _convergence(self) -> pd.DataFrame:
-        rows = [diagnose(self._draws.by_chain(values)) for values in self._quantities.values()]
-        return pd.DataFrame(rows, list(self._quantities), COLUMNS)
+        return pd.DataFrame(list(map(self._diagnosis, self._quantities.values())), list(self._quantities), COLUMNS)
 
     @property
     def convergence(self) -> pd.DataFrame:
@@ -281,7 +290,7 @@ class PosteriorResults(NoFrequentistTests, RateResults, LikelihoodModelResults):
     @property
     def converged(self) -> bool:
         """Whether every R-hat is at most 1.01, and every effective sample size at least 400."""
-        return not self._convergence_warnings()
+        return not any(is_poor(*self._diagnosis(values)) for values in self._quantities.values())
 
     def _convergence_warnings(self) -> list[Finding]:
         return poor_mixing(self._convergence)

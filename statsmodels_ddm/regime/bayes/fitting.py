@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 #: Sweeps for each draw. A chain that has not mixed by then needs another model, not more time.
 MOST_THIN = 10_000
 # Unless the user sets `thin`, it starts at the first of these, and doubles up to the second while mixing is poor,
-_FIRST_THIN, _LAST_THIN = 2, 64
+_FIRST_THIN, _LAST_THIN = 1, 32
 # or until their sweeps times periods times regimes would pass this, which takes about ten seconds.
 _MOST_WORK = 3e8
 # The share of its draws that the long-run rate's effective sample size must reach for that doubling to end.
-_WANTED_SHARE = 0.25
+_WANTED_SHARE = 0.125
 
 
 class BayesianFit:
@@ -38,8 +38,8 @@ class BayesianFit:
         *,
         errors: Literal["normal", "t"] = "normal",
         order_by: Literal["rate", "variance"] | None = None,
-        draws: int = 1000,
-        burn: int = 250,
+        draws: int = 2000,
+        burn: int = 200,
         thin: int | None = None,
         chains: int = CHAINS,
         rng: Seed = None,
@@ -61,7 +61,7 @@ class BayesianFit:
         draws, burn : int
             The draws that each chain keeps, and those that it throws away first.
         thin : int, optional
-            The sweeps for each draw. By default 2, and the run doubles, up to 64, while the chains mix poorly.
+            The sweeps for each draw. By default 1, and the run doubles, up to 32, while the chains mix poorly.
         chains : int
             The number of chains. They start apart, where short runs from scattered starts fitted well.
         rng : int or numpy.random.Generator, optional

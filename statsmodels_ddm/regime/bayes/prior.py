@@ -16,6 +16,8 @@ from ..problem import RegimeSpec
 _RATE_SPREAD = 1.5
 #: Student's t has a variance only above these degrees of freedom.
 LEAST_DF = 2.0
+# What a prior's counts and spreads may be. Each range is far past any use, and short of where the draws underflow.
+_COUNTS, _SPREADS = (0.1, 1e6), (1e-6, 100.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +78,14 @@ class RegimePrior(Stored):
     def __post_init__(self) -> None:
         if not isinstance(self.long_run, Prior):
             raise TypeError(f"long_run must be a Prior, such as Prior.from_beliefs(...), not {self.long_run!r}.")
-        for name in ("book_to_price_spread", "stay", "leave", "variance_df", "logit_spread", "error_df"):
-            check_positive(name, getattr(self, name))
-        if self.rate_spread is not None:
-            check_positive("rate_spread", self.rate_spread)
+        ranges = dict.fromkeys(("stay", "leave", "variance_df", "error_df"), _COUNTS)
+        ranges |= dict.fromkeys(("rate_spread", "book_to_price_spread", "logit_spread"), _SPREADS)
+        if self.rate_spread is None:
+            del ranges["rate_spread"]
+        for name, (least, most) in ranges.items():
+            check_positive(name, value := getattr(self, name))
+            if not least <= value <= most:
+                raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value!r}.")
 
 
 def as_regime_prior(prior: RegimePrior | Prior | None) -> RegimePrior:

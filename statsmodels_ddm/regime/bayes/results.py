@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from ..base import RegimeModel
 
 DF = "degrees_of_freedom"
-# Figures by date filter about this many draws times periods, which takes a second, but never fewer draws than this.
-_MOST_FILTERED, _LEAST_FILTERED = 4_000_000, 1000
+# Figures by date filter about this many draws times periods, but never fewer draws than the second number.
+_MOST_FILTERED, _LEAST_FILTERED = 500_000, 2000
 _CARRIED = "The draws, and the priors above, are those of another sample. Pass refit=True to draw from this one's."
 _STUDENT = (
     "With Student-t errors, sigma is their scale and a rate is the centre of its regime's returns. Outliers count for "
