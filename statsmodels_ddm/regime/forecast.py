@@ -142,7 +142,7 @@ def forecast_from(
         Draws standard errors of a shape (steps, S). By default they are normal.
     """
     probabilities, rates, levels, values = _expectations(equation, future, tvtp, centre)
-    valued = equation.private and bool((np.median(centre.payout_weights(equation), axis=0) > 0).all())
+    valued = equation.private and (centre.payout_weights(equation) > 0).all(axis=1).mean() > 0.5
     level_paths, value_paths = _simulated(equation, future, tvtp, drawn, shocks or rng.standard_normal, valued, rng)
     sample, notes = equation.history.sample, list(future.notes)
     if tvtp is None and centre.logits is not None:
