@@ -208,7 +208,7 @@ class Basis:
         elif paid is not None and not self.records.spread and not self.columns.is_named("price", names.NEVER_ADJUSTED):
             adjusted = close.is_adjusted(self.columns.layout, log)
         if paid is None and adjusted:
-            (log.note if said else log.doubt)(
+            (log.note if said else log.handle)(
                 f"The dividends are inside '{name}' and cannot be told apart, so the dividend column is zero. "
                 "The return is the total return, but the prices are not those traded."
             )

@@ -228,7 +228,10 @@ def _compare_stated_units(columns: Columns, log: Decisions) -> None:
 def _doubt_other_payouts(table: Table, columns: Columns, log: Decisions) -> None:
     """Name the columns that look like payouts and are not counted."""
     dividend = columns.parts.get("dividend", ())
-    pattern = "issuance|buyback|repurchase|specialdiv|extradiv" if dividend else "dividend(?!.*(yield|date|pct))"
+    pattern = "specialdiv|extradiv" if dividend else "dividend(?!.*(yield|date|pct))"
+    # Amounts per share allow for issues and buybacks already.
+    if dividend and not columns.divided and not is_per_share(table, columns, "dividend"):
+        pattern += "|(issuance|buyback|repurchase)(?!.*yield)"
     others = [name for name in table.columns if re.search(pattern, names.key(name)) and name not in dividend]
     if others and dividend:
         log.doubt(

@@ -1,15 +1,14 @@
 """The payments to lenders, which play the part of dividends in the model of debt."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..core.input.checks import align, as_numbers, is_pandas, one_column
 from ..core.input.dates import as_dates, name_labels
+from ..core.types import ArrayLike
 
 
-def debt_payments(interest: Any, net_borrowing: Any) -> Any:
+def debt_payments(interest: ArrayLike, net_borrowing: ArrayLike) -> pd.Series | np.ndarray:
     """The net payment to lenders: interest, plus repayments, less new borrowing.
 
     ``DDM(debt, debt_payments(interest, net_borrowing))`` then estimates the lenders' rate (eq93).
@@ -26,6 +25,12 @@ def debt_payments(interest: Any, net_borrowing: Any) -> Any:
     -------
     Series or ndarray
         Missing where either input is, and negative where the company borrowed more than it paid.
+
+    Examples
+    --------
+    >>> import statsmodels_ddm as ddm
+    >>> ddm.debt_payments([5.0, 6.0], [20.0, -10.0]).tolist()
+    [-15.0, 16.0]
     """
     (interest, name), (borrowing, other) = one_column(interest, "interest"), one_column(net_borrowing, "net_borrowing")
     labelled = [values for values in (interest, borrowing) if is_pandas(values)]

@@ -11,6 +11,9 @@ from .choices import Choices
 from .columns import Columns
 from .decisions import Decisions
 
+# What is left of the last price after a total loss. The models would refuse a zero, and so lose the loss.
+_LEAST_LEFT = 1e-4
+
 
 @dataclass
 class Delisting:
@@ -21,7 +24,7 @@ class Delisting:
 
     def booked(self, records: pd.DataFrame, log: Decisions) -> pd.DataFrame:
         """The records with what holders got as their last price."""
-        value = records["price"].dropna().iloc[-1] * self.gross
+        value = records["price"].dropna().iloc[-1] * max(self.gross, _LEAST_LEFT)
         if self.date not in records.index:
             last = pd.DataFrame({"row": -1}, pd.DatetimeIndex([self.date], name=records.index.name))
             records = pd.concat([records, last])
@@ -30,6 +33,8 @@ class Delisting:
             f"The delisting return of {self.gross - 1:.1%} on {name_label(self.date)} is counted: the last price is "
             "what holders got, and stands for the end of its period."
         )
+        if self.gross < _LEAST_LEFT:
+            log.note(f"A price must be positive, so a total loss is booked as one of {1 - _LEAST_LEFT:.2%}.")
         return records
 
 

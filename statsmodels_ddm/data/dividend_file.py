@@ -56,7 +56,7 @@ def listed_dividends(
     listing = listing[paid.fillna(0.0) != 0]
     paid, twice = listing["paid"], listing.reset_index().duplicated().to_numpy()
     if twice.any():
-        log.doubt(f"The same dividend is listed twice on {name_labels(paid.index[twice])}. It counts once.")
+        log.handle(f"The same dividend is listed twice on {name_labels(paid.index[twice])}. It counts once.")
     return paid[~twice].groupby(level=0).sum()
 
 

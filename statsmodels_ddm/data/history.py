@@ -72,9 +72,9 @@ class _Plan:
         elif self.code is not None:
             count = infer_periods_per_year(frame.index)
             log.note(f"The rows{f', {count} a year,' if count else ''} are kept on their own dates.")
-        if separate is not None and payouts.in_kind is None:
+        if separate is not None and len(separate) and payouts.in_kind is None:
             doubt_coverage(payouts.paid[payouts.paid != 0], frame.index[0], frame.index[-1], log)
-        doubt_periods(frame, self.columns, self.choices, log)
+        doubt_periods(frame.iloc[:-1] if ended else frame, self.columns, self.choices, log)
         frame = frame[[*levels, "dividend", *kept]]
         frame.attrs["dividends"] = payouts.origin
         return frame
@@ -88,6 +88,9 @@ class _Plan:
         per_share = bool(columns.divided) or is_per_share(table, columns, level)
         if is_total(table, columns, level) and not per_share:
             log.doubt(f"'{columns.name(level)}' is a total for the firm, so the dividends must be totals too.")
+        if isinstance(source, pd.Series | pd.DataFrame) and not len(source):
+            log.note("The list of dividends is empty, as yfinance's is for a firm that has paid none.")
+            return pd.Series([], pd.DatetimeIndex([]).as_unit("ns"), dtype=float)
         style = replace(table.style, date=None, sheet=None, block=None)
         try:
             second = source if isinstance(source, Table) else open_table(source, style, own, of_dividends=True)
@@ -193,7 +196,8 @@ def read_history(
         Indexed by ``date``: ``price``, ``book`` or both, ``dividend``, and the columns of `keep`. Amounts are
         adjusted for splits and not for dividends. Its ``attrs`` are:
 
-        - ``decisions``: what was decided, in sentences, and ``doubts``: those of them that were warned of;
+        - ``decisions``: what was decided, in sentences. Those that were warned of are also in ``doubts``, if they
+          could make an estimate wrong, or in ``handled``, if the fault has been dealt with;
         - ``dividends``: ``"listed"``, ``"recovered"`` from an adjusted close or a return, ``"inside"`` the price, or
           ``"missing"``, where the zeros do not mean that none was paid;
         - ``unused``: the table's other columns;
@@ -207,7 +211,8 @@ def read_history(
     Warns
     -----
     DataWarning
-        Of each decision that could make an estimate wrong, such as missing dividends or a slip of unit.
+        Of each decision that could make an estimate wrong, such as missing dividends or a slip of unit, and of
+        each fault that has been dealt with, such as a dividend that is listed twice.
 
     Notes
     -----
@@ -306,11 +311,12 @@ def read_histories(
     frames = {}
     errors: dict[str, str] = {}
     said: defaultdict[tuple[str, bool], list[str]] = defaultdict(list)
+    logs = {}
     for firm, rows in rows_by_label(table, firm_column).items():
         if not firm:
             errors[firm] = f"'{firm_column}' is blank in line {name_labels(table.cells.index[rows])}."
             continue
-        own = Decisions()
+        own = logs[firm] = Decisions()
         try:
             frames[firm] = plan.history(rows, firm, None, own)
         except ValueError as error:
@@ -318,8 +324,8 @@ def read_histories(
             continue
         for sentence in own.sentences:
             said[sentence, sentence in own.doubts].append(firm)
-    for (sentence, doubtful), firms in said.items():
-        (log.doubt if doubtful else log.note)(f"{name_labels(firms)}: {sentence}")
+    for (sentence, _), firms in said.items():
+        log.repeat(sentence, logs[firms[0]], f"{name_labels(firms)}: {sentence}")
     frame = pd.concat(frames, names=[by]).reset_index() if frames else pd.DataFrame(columns=[by, "date", "dividend"])
     frame.attrs = {"unused": [name for name in plan.unused() if name != firm_column]}
     return log.publish(frame), errors

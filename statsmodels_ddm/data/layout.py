@@ -187,7 +187,7 @@ def dated_grid(cells: pd.DataFrame, date: str | None, usual_dates: list[str], lo
     date = _date_column(cells, usual_dates) if date is None else column_named(cells.columns, date, "date")
     cells = _without_notes(cells, date, log)
     if cells.empty:
-        raise ValueError(f"The table has the columns {list_columns(cells.columns)}, and no rows.")
+        raise ValueError(f"The table has no rows. Its columns are: {list_columns(cells.columns) or 'none'}.")
     return Grid(cells, date)
 
 

@@ -95,7 +95,7 @@ class Adjustment:
         refuted = large & refutes(price, self.step) & self.from_close
         # Beside a large dividend, the step is left to be compared with it.
         if (faulty := refuted if listed is None else refuted & (listed < _LARGE * price)).any():
-            log.doubt(
+            (log.doubt if listed is None else log.handle)(
                 f"'{self.name}' jumps on {name_labels(price.index[faulty])} where the price does not, so it is faulty "
                 "there. No split or payout is taken from it on those dates."
             )
@@ -152,6 +152,11 @@ def _amounts(values: pd.Series) -> str:
     return name_labels([f"{value:.4g} on {name_label(date)}" for date, value in values.items()])
 
 
+def _borne_out(price: pd.Series, amounts: pd.Series, rows: pd.Series) -> bool:
+    """Tell whether the amounts on `rows` are positive, and the prices could have fallen by them."""
+    return bool((amounts[rows] > 0).all() and not refutes(price, 1 + amounts.where(rows, 0.0) / price)[rows].any())
+
+
 def recovered(price: pd.Series, implied: pd.Series, adjustment: Adjustment, log: Decisions) -> Payouts:
     """What was paid on each row of `price`, where no dividends are listed."""
     name, unknown = adjustment.name, adjustment.step.iloc[1:].isna()
@@ -170,7 +175,7 @@ def recovered(price: pd.Series, implied: pd.Series, adjustment: Adjustment, log:
     usual = share[share > 0].median()
     odd = (share < 0) | (share > 0.12) | (share > max(_LARGE, 3 * usual))
     if odd.any():
-        log.doubt(
+        (log.handle if _borne_out(price, implied, odd) else log.doubt)(
             f"'{name}' shows an adjustment unlike a regular dividend or a split, such as a spin-off or a "
             f"special dividend. It is booked as a payout: {_amounts(implied[odd])}."
         )
@@ -188,7 +193,7 @@ def _twin(row: int, amounts: pd.Series, amount: float, days_before: float, days_
 def _on_ex_dates(listed: pd.Series, implied: pd.Series, name: str, log: Decisions) -> pd.Series:
     """Move each dividend that the adjustment shows on another row, as it does if payment dates are listed."""
     listed, one_row = listed.copy(), 1.2 * days_apart(listed.index) + 3
-    for row in np.flatnonzero((listed != 0) & (implied == 0)):
+    for row in np.flatnonzero((listed != 0) & (implied == 0)).tolist():
         twin = _twin(row, implied.where(listed == 0), listed.iloc[row], max(_PAYMENT_DAYS, one_row), one_row)
         if twin is not None:
             listed.iloc[twin], listed.iloc[row] = listed.iloc[row], 0.0
@@ -205,7 +210,7 @@ def _is_payout(price: pd.Series, listed: pd.Series, extra: pd.Series, adjustment
     fell = price.shift() - price > listed + extra / 2 if days_apart(price.index) <= DAILY_DAYS else True
     multiple = ((extra / listed - 1).abs() < _ALIKE) | ((extra / listed / 99 - 1).abs() < _ALIKE)
     believed = (extra > 0) & ((listed == 0) | (rare & fell & ~multiple & (extra > _LARGE * price)))
-    for row in np.flatnonzero(believed & (listed == 0)):
+    for row in np.flatnonzero(believed & (listed == 0)).tolist():
         # The adjustment repeats a listed dividend, or soon takes its own step back.
         echoes = (_twin(row, each, extra.iloc[row], REPEAT_DAYS, REPEAT_DAYS) for each in (listed, -extra))
         believed.iloc[row] = all(echo is None for echo in echoes)
@@ -230,17 +235,21 @@ def reconciled(
         extra, differs = extra.mask(twice, 0.0), differs & ~twice
     booked = _is_payout(price, listed, extra, adjustment)
     if booked.any():
-        log.doubt(
+        (log.handle if _borne_out(price, extra, booked) else log.doubt)(
             f"'{name}' shows an adjustment that no listed dividend or split explains, such as a spin-off or "
             f"an unlisted dividend. It is booked as a payout: {_amounts(extra[booked])}."
         )
     if (unseen := differs & (implied == 0)).any():
-        log.doubt(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
+        log.handle(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
     for word, rows in (("less", extra < 0), ("more", extra > 0)):
         if (rows := rows & ~booked & ~unseen).any():
             slip = (implied / listed)[rows & (listed > 0)].abs().median()
-            cause = "as if it took them to be in another unit" if slip > 50 or slip < 0.02 else "and may be faulty"
-            log.doubt(
+            # Listed dividends that are themselves in the wrong unit have been warned of already.
+            in_unit = abs(np.log10(slip)) > 1.7
+            cause = "as if it took them to be in another unit" if in_unit else "and one of the two is faulty"
+            slight = extra[rows].abs().div(price[rows]).sum() < _LARGE
+            echoes = word == "more" and not listed[rows].any()
+            (log.handle if in_unit or slight or echoes else log.doubt)(
                 f"'{name}' shows {word} than the listed dividends, {cause}: {_amounts(implied[rows])}. The listed "
                 "dividends are used."
             )

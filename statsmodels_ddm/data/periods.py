@@ -173,7 +173,7 @@ def _dated_numbers(series: pd.Series | Frame, name: str) -> pd.Series:
     index = as_dates(series.index) if isinstance(series, pd.Series) else None
     if index is not None and is_dated(index) and not isinstance(index, pd.DatetimeIndex):
         index = period_ends(index)
-    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+    if not isinstance(series, pd.Series) or not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise ValueError(f"{name} must be a pandas Series with a date for each row as its index.")
     values = pd.to_numeric(plain_series(series), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     bad = ~np.isfinite(values) & series.notna().to_numpy()

@@ -28,6 +28,8 @@ _RATIO = re.compile(r"(\d+(?:\.\d+)?)\s*(?::|/|-?for-?)\s*(\d+(?:\.\d+)?)")
 # A dividend on every row is a year's total if the rows add up to more than this yield: for a vendor that is known
 # to give such totals, and for any monthly file.
 _TRAILING_YIELD_OF_VENDOR, _TRAILING_YIELD = 0.07, 0.4
+# Dividends that are lacking in a smaller share of the rows than this move an estimate little.
+_FEW_ROWS = 0.1
 # A count of shares that moves by this factor from one row to the next may have been split.
 _SHARE_JUMP = 1.4
 
@@ -123,7 +125,7 @@ def _one_row_per_date(table: Table, frame: pd.DataFrame, columns: Columns, log: 
     if table.vendor is vendors.COMPUSTAT:
         log.doubt(f"{repeated} They are versions of one figure, and the last is used. Add 'datafmt' and 'indfmt'.")
         return joined
-    log.doubt(f"{repeated} Equal dividends on one date count once, and different ones are added.")
+    log.handle(f"{repeated} Equal dividends on one date count once, and different ones are added.")
     kinds = dividend_kinds(table, frame["row"].to_numpy())
     for part in frame.columns.intersection(["dividend", "split"]):
         distinct = frame[part][~pd.MultiIndex.from_arrays([frame.index, frame[part], kinds]).duplicated()]
@@ -156,7 +158,8 @@ def _shared_among_rows(table: Table, frame: pd.DataFrame, name: str, said: bool,
         if said:
             log.note(shared)
         else:
-            log.doubt(f"{shared} If it is each row's own, pass trailing=False.")
+            known = names.is_one_of(name, names.TRAILING) or (table.vendor and table.vendor.trailing)
+            (log.handle if known else log.doubt)(f"{shared} If it is each row's own, pass trailing=False.")
     paying = np.flatnonzero(frame["dividend"] > 0)
     if table.vendor and table.vendor.trailing and len(paying) and len(later := frame.iloc[paying[-1] + 1 :]):
         # Shiller's prices run some months ahead of his dividends, and copies of his sheet fill those with zeros.
@@ -164,7 +167,8 @@ def _shared_among_rows(table: Table, frame: pd.DataFrame, name: str, said: bool,
             log.note(f"The last rows are left out, because '{name}' is not yet known: {name_labels(later.index)}.")
             frame = frame.drop(later.index)
         else:
-            log.doubt(f"'{name}' is zero on {name_labels(later.index)}. If it is not yet known, leave those rows out.")
+            record = log.handle if len(later) < _FEW_ROWS * len(frame) else log.doubt
+            record(f"'{name}' is zero on {name_labels(later.index)}. If it is not yet known, leave those rows out.")
     return frame.assign(dividend=frame["dividend"] / count)
 
 
@@ -187,7 +191,7 @@ def _to_common_shareholders(frame: pd.DataFrame, columns: Columns, log: Decision
             frame[part] = _by_quarter(frame, part, columns.name(part), log)
     name = columns.name("dividend")
     if name and (frame["dividend"] < 0).any() and not (frame["dividend"] > 0).any() and "net" not in names.key(name):
-        log.doubt(
+        log.handle(
             f"'{name}' is never positive, as in a cash flow statement, so its sign is turned. If these are net issues "
             "of shares, call the column 'net dividends'."
         )

@@ -146,6 +146,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
 
 def open_source(source: Source, encoding: str | None, log: Decisions) -> Opened:
     """Read a source that is within the limits of size, and tell its format from its first bytes."""
+    title: str | None
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         with path.open("rb") as file:

@@ -115,7 +115,7 @@ def read_table(
     DataFrame
         The file's columns under their own names, as floats or text. If there are dates, they are the index,
         named ``date``, oldest first. ``attrs["decisions"]`` lists what was decided, in sentences, and
-        ``attrs["doubts"]`` those that were warned of. ``attrs["percent"]`` lists the columns whose numbers are in
+        ``attrs["doubts"]`` those that could be wrong. ``attrs["percent"]`` lists the columns whose numbers are in
         percent, as those of Kenneth French's library are.
 
     Raises

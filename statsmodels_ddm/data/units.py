@@ -58,7 +58,7 @@ def without_repeats(paid: pd.Series, span_days: float, log: Decisions) -> pd.Ser
     again = positions[1:][(days <= REPEAT_DAYS) & np.isclose(amounts[1:], amounts[:-1], rtol=0.02, atol=0)]
     if not len(again):
         return paid
-    log.doubt(
+    log.handle(
         f"The same dividend is listed twice within days, the second time on {name_labels(paid.index[again])}. It "
         "counts once. If both were paid, list their sum on one date."
     )
@@ -202,7 +202,7 @@ def in_one_unit(
     if choices.repair:
         log.note(f"{found} {done}, as repair= asks.")
     else:
-        log.doubt(f"{found} {done}, the amounts agree with the adjusted close, and those are used.")
+        log.handle(f"{found} {done}, the amounts agree with the adjusted close, and those are used.")
     paid = paid.copy()
     paid.iloc[positions] *= factors
     return paid

@@ -29,12 +29,13 @@ _Values = Iterator[tuple[int, Sequence[object]]]
 @contextmanager
 def _reading(*errors: type[Exception]) -> Iterator[None]:
     """Turn what a library raises for a broken file into a refusal."""
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *errors)
     try:
         with warnings.catch_warnings():
             # These are about styles and extensions, which hold no data.
             warnings.filterwarnings("ignore", ".*(default style|extension is not supported)", module="openpyxl")
             yield
-    except (*_DAMAGE, *errors) as error:
+    except damage as error:
         raise ValueError(
             f"The file is not a workbook, or is damaged or password-protected ({error}). Save the table as CSV or xlsx."
         ) from error

@@ -109,7 +109,8 @@ def test_no_dividend_column_is_not_a_firm_that_pays_none():
     with pytest.warns(DataWarning, match="Dividends are missing"):
         about = read_history(CLEAN[["price"]]).attrs
     assert (about["dividends"], len(about["doubts"])) == ("missing", 1)
-    assert read_history(CLEAN.assign(dividend=0)).attrs["dividends"] == "listed"
+    for history in (read_history(CLEAN.assign(dividend=0)), read_history(CLEAN[["price"]], CLEAN["dividend"][:0])):
+        assert (history.attrs["dividends"], history["dividend"].sum()) == ("listed", 0)
 
 
 def test_the_frames_of_yfinance():

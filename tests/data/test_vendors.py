@@ -83,9 +83,9 @@ def test_delisting_returns_count_in_an_unfinished_period(freq, last):
         (base.assign(DLSTCD=unlisted * 0 + 574), {"delisting_return": last}),
     ):
         history = read_history(frame, freq=freq, **options)
-        assert history["price"].iloc[-1] == pytest.approx(base["PRC"].iloc[-1] * (1 + last))
+        assert history["price"].iloc[-1] == pytest.approx(base["PRC"].iloc[-1] * max(1 + last, 1e-4))
     alone = read_history(base[["RET"]].assign(DLRET=unlisted), freq=freq)
-    assert alone["price"].iloc[-1] == pytest.approx(100 * (1 + base["RET"]).prod() * (1 + last))
+    assert alone["price"].iloc[-1] == pytest.approx(100 * (1 + base["RET"]).prod() * max(1 + last, 1e-4))
 
 
 def test_a_missing_delisting_return_warns_only_of_a_failure():
@@ -124,7 +124,7 @@ def test_a_total_is_never_added_to_a_price_per_share():
         (plain, {}),
         (plain[["year", "price"]], {"dividends": plain[["year", "Dividends paid"]]}),
     ):
-        with pytest.raises(ValueError, match="total for the firm.*'shares'"):
+        with pytest.raises(ValueError, match=r"total for the firm.*'shares'"):
             read_history(frame, **options)
     assert read_history(plain, dividend="Dividends paid")["dividend"].tolist() == [1, 1]
     assert read_history(ANNUAL.drop(columns="prcc_f").assign(mkvalt=400, dvpsx_f=1))["price"].tolist() == [40, 40]
@@ -205,6 +205,7 @@ def test_an_adjusted_close_does_not_bring_back_a_repeated_dividend():
     paid = DAILY["Dividends"] + DAILY["Dividends"].shift(fill_value=0) * (DAILY.index.year == 2011)
     history, said = read(DAILY.assign(Dividends=paid, adj_close=adjusted(DAILY["Close"], paid)))
     assert "listed twice" in said
+    assert history.attrs["doubts"] == []
     assert wealth(history) == pytest.approx(DAILY_TRUTH)
 
 
