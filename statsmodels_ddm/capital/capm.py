@@ -131,7 +131,7 @@ def capm(
 
 def _history(source: object, name: str, periods_per_year: float | None, missing: str = "raise") -> History:
     if _has_prices(source):
-        return intake.from_frame(as_frame(source), "price", missing=missing, periods_per_year=periods_per_year)  # type: ignore[arg-type]
+        return intake.from_frame(as_frame(source), "price", missing=missing, periods_per_year=periods_per_year)
     model = company_model(source)
     if model is None or model.is_private:
         raise ValueError(f"{name} must be a frame with the columns price and dividend, or a listed company's fit.")
@@ -139,7 +139,7 @@ def _history(source: object, name: str, periods_per_year: float | None, missing:
 
 
 def _has_prices(source: object) -> bool:
-    return is_frame(source) and column_for(as_frame(source), "price") is not None  # type: ignore[arg-type]
+    return is_frame(source) and column_for(as_frame(source), "price") is not None
 
 
 def _market_returns(market: Any) -> ArrayLike:

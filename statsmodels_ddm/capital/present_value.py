@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.forecast import future_values
-from ..core.input.checks import is_pandas
 from ..core.input.dates import as_dates, infer_periods_per_year
 from ..core.input.frames import as_frame, is_foreign, is_frame
 from ..core.rates import Period, name_period
@@ -73,7 +72,8 @@ def present_value(
     steps = pd.RangeIndex(1, np.size(np.asarray(dividends)) + 1)
     if not len(steps):
         raise ValueError("dividends is empty. Give at least the next one.")
-    spacing = infer_periods_per_year(as_dates(dividends.index).sort_values()) if is_pandas(dividends) else None
+    labels = as_dates(dividends.index) if isinstance(dividends, pd.Series | pd.DataFrame) else steps
+    spacing = infer_periods_per_year(labels.sort_values())
     dividends, given = future_values(dividends, "dividends", steps), _read(rate, steps, alpha, rate_unit)
     notes = [given.note(1 if annualize else spacing)]
     given.warn_of_doubt(1 if annualize else spacing, "rate_unit")
@@ -111,7 +111,7 @@ def present_value(
 
 
 def _read(rate: RateLike | ArrayLike, steps: pd.Index, alpha: float, period: Period | None) -> Rate:
-    table: Any = as_frame(rate) if is_frame(rate) else rate  # type: ignore[arg-type]
+    table: Any = as_frame(rate) if is_frame(rate) else rate
     if is_frame(table) and set(INTERVAL) <= set(table.columns):
         limits = np.array([future_values(table[column], "rate", steps) for column in INTERVAL])
     elif (isinstance(table, list | tuple | np.ndarray | pd.Series) and not is_interval(table)) or is_foreign(table):

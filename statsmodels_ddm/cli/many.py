@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -60,7 +61,7 @@ def _past_returns(data: pd.DataFrame, formula: str, private: bool, options: argp
     settings: dict[str, Any] = {"missing": options.missing, "periods_per_year": options.periods_per_year}
     settings |= {} if options.regimes is None else {"k_regimes": options.regimes}
     settings |= {"prior": prior} if (prior := prior_of(options)) is not None else {}
-    fit = partial(
+    fit: Callable[..., pd.DataFrame] = partial(
         fit_many,
         formula=formula,
         by=options.by,

@@ -30,7 +30,7 @@ def _packages(extra: str) -> list[str]:
     from importlib import metadata
 
     found = next(iter(metadata.distributions(name="statsmodels_ddm")), None)
-    packages = []
+    packages: list[str] = []
     for line in (found and found.requires) or []:
         if match := re.fullmatch(rf"([\w.-]+)(?:\[(.*?)\])?.*; *extra == ['\"]{extra}['\"]", line):
             own = match[1].replace("-", "_") == "statsmodels_ddm"

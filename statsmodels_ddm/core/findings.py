@@ -15,11 +15,52 @@ _HELD: ContextVar[list[Warning] | None] = ContextVar("held_warnings", default=No
 
 
 class IdentificationWarning(UserWarning):
-    """The result should not be used as it stands."""
+    """The result should not be used as it stands.
+
+    Notes
+    -----
+    The data does not settle the estimate, as when a price-to-book ratio ``1 / δ`` has a δ that cannot be told from
+    zero. The results' `findings` repeat the message.
+
+    References
+    ----------
+    ``docs/findings.md`` marks each cause with I.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import statsmodels_ddm as ddm
+    >>> books = ddm.simulate.private(20, sigma=0.1, rng=0)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     results = ddm.PrivateCompany(books["book"], books["dividend"]).fit()
+    >>> caught[0].category is ddm.IdentificationWarning
+    True
+    """
 
 
 class DataWarning(UserWarning):
-    """The data looks wrong, or had to be interpreted."""
+    """The data looks wrong, or had to be interpreted.
+
+    Notes
+    -----
+    The data is used as it was given. The message names the column, the dates, and the option that settles the doubt.
+
+    References
+    ----------
+    ``docs/findings.md`` marks each cause with D, and ``docs/reading-files.md`` lists the reader's.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import statsmodels_ddm as ddm
+    >>> data = ddm.simulate.listed(40, rng=0)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     results = ddm.DDM(data["price"], 100 * data["dividend"]).fit()
+    >>> caught[0].category is ddm.DataWarning
+    True
+    """
 
 
 class NotApplicableError(NotImplementedError, ValueError):

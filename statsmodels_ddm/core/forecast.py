@@ -26,7 +26,7 @@ from .input.order import backward_labels, dated_frame, oldest_first
 from .model import RateModel
 from .paths import Paths
 from .tables import critical_value, with_notes
-from .types import Covariates, Numbers, Seed
+from .types import Covariates, Numbers, Seed, Table
 
 DRAWS = 20_000
 
@@ -49,7 +49,7 @@ class Future:
 
 def future_values(values: Numbers, name: str, labels: pd.Index) -> np.ndarray:
     """Check one number, or one for each of the periods ahead."""
-    if np.ndim(values) == 0:
+    if np.ndim(np.asarray(values)) == 0:
         values = np.full(len(labels), values)
     values = one_column(values, name)[0]
     if len(values) != len(labels):
@@ -154,10 +154,10 @@ def one_period_inputs(
         labels, previous = history.index[rows], history.previous[rows]
         dividend, labelled = history.paid[rows] if dividend is None else dividend, history.is_pandas
     else:
-        given = [values for values in (exog, previous) if is_pandas(values)]
+        given: list[Table] = [values for values in (exog, previous) if isinstance(values, pd.Series | pd.DataFrame)]
         if exog is None and not design.is_constant:
             raise ValueError(f"The rate depends on {design.names}. Give their values as exog=.")
-        covariates = np.ones((np.size(previous), 1)) if exog is None else design.build(exog, model.past)[0]
+        covariates = np.ones((np.size(np.asarray(previous)), 1)) if exog is None else design.build(exog, model.past)[0]
         labels, labelled = given[0].index if given else pd.RangeIndex(len(covariates)), bool(given)
 
     def column(values: Any, name: str) -> np.ndarray:

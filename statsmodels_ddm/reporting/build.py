@@ -21,11 +21,12 @@ from ..data.sources import Source
 from ..linear.prior import Prior
 from ..statespace.prior import StateSpacePrior
 from . import cautions
-from .assemble import Request, assemble
+from .assemble import Assembly
 from .capital import Financing, Market
 from .charts import Trace
 from .company import Reading, columns_of, load, monthly_rows, within
 from .content import Report
+from .request import Request
 
 
 def report(
@@ -181,7 +182,7 @@ def report(
         periods_per_year=periods_per_year,
         accept_warnings=accept_warnings,
     )
-    made = assemble(request)
+    made = Assembly(request)
     for message, category in dict.fromkeys((str(each), type(each)) for each in made.warnings):
         warn(message, category)
     title = str(name or company.name or ("A private company" if private else "A listed company"))
@@ -197,9 +198,9 @@ def _marks(
         return rows[marks]
     if marks is None:
         return None
-    marks = pd.Series(marks) if isinstance(marks, Mapping | pd.Series) else pd.Series(marks, rows.index)
-    marks = marks.set_axis(as_dates(marks.index))
-    return marks if how.end is None else between(marks, None, how.end)
+    values = pd.Series(marks) if isinstance(marks, Mapping | pd.Series) else pd.Series(marks, rows.index)
+    values = values.set_axis(as_dates(values.index))
+    return values if how.end is None else between(values, None, how.end)
 
 
 def _call(arguments: dict[str, Any]) -> str:

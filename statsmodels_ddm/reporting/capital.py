@@ -14,7 +14,6 @@ from ..capital.rates import RateLike, as_rate
 from ..capital.wacc import wacc
 from ..core.input.checks import check_positive, check_probability
 from ..core.input.dates import infer_periods_per_year
-from ..core.input.order import oldest_first
 from ..core.tables import INTERVAL
 from ..data.sources import Source
 
@@ -61,7 +60,7 @@ class Financing:
         """The inputs that a WACC still needs, if the user has begun to give them."""
         if self.equity_value is None and self.debt_value is None and self.debt_rate is None:
             return []
-        needs = {"equity_value=": equity_value, "debt_value=": self.debt_value}
+        needs: dict[str, object] = {"equity_value=": equity_value, "debt_value=": self.debt_value}
         needs |= {} if self.debt_value == 0 else {"debt_rate=": self.debt_rate}
         return [name for name, value in needs.items() if value is None]
 
@@ -100,7 +99,7 @@ def weighted_cost(
     debt = 0.0 if financing.debt_rate is None else financing.debt_rate
     cost_of_debt = as_rate(debt, "debt_rate", alpha, None, "debt_unit").annual().limits[:, 0]
     tax_rate, unit = financing.tax_rate or 0.0, {"debt_unit": 1} if isinstance(debt, int | float) else {}
-    rate = wacc(equity, debt, equity_value, financing.debt_value, tax_rate, alpha=alpha, annualize=True, **unit)  # type: ignore[arg-type]
+    rate = wacc(equity, debt, equity_value, financing.debt_value, tax_rate, alpha=alpha, annualize=True, **unit)
     return figures(rate) | {
         "equity_value": float(equity_value),
         "debt_value": float(financing.debt_value),
@@ -116,15 +115,15 @@ def weighted_cost(
     }
 
 
-def implied_rate(rows: pd.DataFrame, price: float, growth: Stated, periods_per_year: float | None) -> dict[str, Any]:
-    """Gordon's rate at today's price, from the last year's dividends."""
-    rows = oldest_first(rows)
+def dividends_of_a_year(rows: pd.DataFrame, periods_per_year: float | None) -> float:
+    """The sum of the last year's dividends among sorted rows. NaN if some of them are not known."""
     count = round(infer_periods_per_year(rows.index) or periods_per_year or 0)
-    if "dividend" not in rows or not 0 < count <= len(rows):
-        raise LookupError("The implied rate needs a whole year of dividends.")
-    paid = float(rows["dividend"].iloc[-count:].sum(skipna=False))
-    if not paid > 0:
-        raise LookupError("There is no implied rate, since the data shows no dividend in the last year.")
+    known = "dividend" in rows and 0 < count <= len(rows)
+    return float(rows["dividend"].iloc[-count:].sum(skipna=False)) if known else np.nan
+
+
+def implied_rate(price: float, paid: float, growth: Stated) -> dict[str, Any]:
+    """Gordon's rate at today's price, from the last year's dividends. Next year's grow by the middle of `growth`."""
     centre = float(np.mean(growth))
     rate = implied_return(price, paid * (1 + centre), growth)
     return figures(rate) | {"price": price, "dividend": paid, "growth": centre}

@@ -45,7 +45,7 @@ class Reading:
 
     def read(self, source: Source, keep: tuple[str, ...] = (), **changes: Any) -> pd.DataFrame:
         """Run the reader. An open file is left where it was, so that it can be read again."""
-        options = {"dividend": self.dividend, "keep": [*self.keep, *keep]} | self.options | changes
+        options: dict[str, Any] = {"dividend": self.dividend, "keep": [*self.keep, *keep]} | self.options | changes
         files = [each for each in (source, options.get("dividends")) if hasattr(type(each), "seekable")]
         places = [(file, file.tell()) for file in files if file.seekable()]  # type: ignore[union-attr]
         data = read_history(source, **options)
@@ -106,7 +106,7 @@ def columns_of(formula: str | None, scope: patsy.EvalEnvironment) -> list[str]:
 def load(source: Source, reading: Reading, names_its_level: bool) -> Company:
     """Take a frame with `price` or `book` as it is. Anything else, a vendor's frame too, goes through the reader."""
     if (is_frame(source) or isinstance(source, dict)) and not reading.options:
-        data = as_frame(source)  # type: ignore[arg-type]
+        data = as_frame(source)
         found = {column_for(data, role): role for role in _LEVELS}  # type: ignore[arg-type]
         if names_its_level or set(found) != {None}:
             check_columns(data, dividend=reading.dividend)

@@ -23,6 +23,7 @@ from ..statespace.prior import StateSpacePrior
 USUAL_RATIOS = (1.2, 6.0)
 USUAL_RATIO = statistics.harmonic_mean(USUAL_RATIOS)
 YOUR_PRIOR = "Bayes, with your prior"
+WITH_YOUR_PRIOR = (YOUR_PRIOR, "Moving ratio, with your prior")
 ON_THE_MARKS = "Moving ratio, anchored on the marks"
 # A moving ratio needs this many periods, and so does a ratio that is estimated beside the rate.
 _LEAST_PERIODS = 3
@@ -139,14 +140,14 @@ def _moving_ratio(history: History, anchors: Anchors, prior: Prior | StateSpaceP
     if history.nobs < _LEAST_PERIODS:
         return []
     anchor = {"price_to_book": level} if anchors.marks is None else {"marks": anchors.marks}
-    own = {"prior": prior} if isinstance(prior, StateSpacePrior) else {}
+    own: dict[str, Any] = {"prior": prior} if isinstance(prior, StateSpacePrior) else {}
     reason = "It is the growth of book value plus dividends, with a price-to-book ratio that moves over time."
     model = cache(partial(StateSpacePrivateCompany, history, **anchor, **own))
     method = _by_posterior("Moving ratio" if anchors.marks is None else ON_THE_MARKS, model, reason)
     if not isinstance(prior, Prior) or prior.beliefs is None or prior.beliefs.required_return is None:
         return [replace(method, required=bool(own))]
     reason += " Your prior belief is weighed with it."
-    return [Method("Moving ratio, with your prior", lambda: model().fit_bayes(prior, progress=False), reason), method]
+    return [Method(WITH_YOUR_PRIOR[1], lambda: model().fit_bayes(prior, progress=False), reason), method]
 
 
 def private(

@@ -1,5 +1,8 @@
 import ast
 import re
+import subprocess
+import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,8 @@ import statsmodels_ddm as ddm
 
 PACKAGE = Path(ddm.__file__).parent
 DOCS = Path(__file__).parents[2] / "docs"
+PUBLIC = [name for name in ddm.__all__ if callable(getattr(ddm, name))]
+PUBLIC += [f"{module}.{name}" for module in ("simulate", "datasets") for name in getattr(ddm, module).__all__]
 ESTIMATORS = {"linear", "regime", "statespace", "panel"}
 SHARED = {"core", "markov", "posterior"}
 MAY_IMPORT = {
@@ -51,3 +56,21 @@ def test_the_manual_lists_just_the_finding_codes_of_the_source():
     listed = set(re.findall(r"^\| `(\w+)` \|", (DOCS / "findings.md").read_text(encoding="utf-8"), re.MULTILINE))
     assert set(re.findall(r'Finding\(\s*"(\w+)"', source)) <= listed
     assert [code for code in listed if f'"{code}"' not in source] == []
+
+
+def test_a_filter_set_before_the_first_use_still_holds():
+    code = (
+        "import statsmodels_ddm as ddm, warnings; warnings.simplefilter('ignore'); ddm.DDM;"
+        "from statsmodels.tools.sm_exceptions import ConvergenceWarning; warnings.warn('unheard', ConvergenceWarning)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stderr == ""
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_has_an_example_notes_and_a_reference(name):
+    assert {"Examples", "Notes", "References"} <= set(re.findall(r"(\w+)\n *-{4,}\n", attrgetter(name)(ddm).__doc__))
+
+
+def test_equations_are_cited_as_the_paper_numbers_them():
+    paths = [*PACKAGE.rglob("*.py"), *DOCS.glob("*.md")]
+    assert [path.name for path in paths if re.search(r"\b(eq|ad)\d\d\b", path.read_text(encoding="utf-8"))] == []

@@ -126,7 +126,7 @@ def positions_of(labels: pd.Index, among: pd.Index) -> np.ndarray:
 
 def align(values: Table | np.ndarray, name: str, labels: pd.Index, owner: str) -> Any:
     """Put `values` in the order of `labels`: by label if it has labels, else by position."""
-    if not is_pandas(values):
+    if isinstance(values, np.ndarray | list) or not is_pandas(values):
         if len(values) != len(labels):
             raise ValueError(
                 f"'{name}' has length {len(values)} and '{owner}' has length {len(labels)}. Give each the same "

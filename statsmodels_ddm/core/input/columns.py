@@ -30,7 +30,7 @@ _NOT_ABOUT_DIVIDENDS = re.compile(
 _ASIDE = re.compile(r"\((?:[^()]*)\)|\[[^\[\]]*\]|^\d\. |[\s,_](?:in )?(?:usd|eur|gbp|chf|jpy|cad|aud)$")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65_536)
 def key(name: Hashable) -> str:
     """A name without its case, accents, punctuation or unit. An aside that changes its meaning is kept."""
     text = _NOT_ABOUT_DIVIDENDS.sub("", unicodedata.normalize("NFKD", str(name).casefold()))

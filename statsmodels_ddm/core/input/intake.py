@@ -11,7 +11,7 @@ from ..design import INTERCEPT, Design, default_names
 from ..findings import Finding
 from ..history import History
 from ..least_squares import spans_constant
-from ..types import ArrayLike, Numbers
+from ..types import ArrayLike, Numbers, Table
 from . import dates as calendar
 from .checks import (
     align,
@@ -69,7 +69,7 @@ def from_arrays(
     if isinstance(dividend, Real):
         dividend = np.full(len(level), dividend)
     dividend, dividend_name = (None, "dividend") if dividend is None else one_column(dividend, "dividend")
-    labelled = [values for values in (level, dividend, exog) if is_pandas(values)]
+    labelled: list[Table] = [values for values in (level, dividend, exog) if is_pandas(values)]
     labels = calendar.as_dates(labelled[0].index) if labelled else pd.RangeIndex(len(level))
     if labelled:
         check_labels(labels, name)

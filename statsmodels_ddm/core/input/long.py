@@ -10,7 +10,7 @@ from .dates import as_dates, is_calendar, is_dated, name_labels
 from .order import date_column, dated_frame
 
 
-def flat_frame(data: pd.DataFrame, by: Hashable, date: Hashable | None) -> pd.DataFrame:
+def flat_frame(data: pd.DataFrame, by: str, date: str | None) -> pd.DataFrame:
     """Make `by` and `date` columns, where they name levels of the index, and check that each row has a firm."""
     if by is None or isinstance(by, list | pd.Series | pd.Index | np.ndarray):
         raise ValueError("by= must be the name of the one column that says which firm a row belongs to.")
