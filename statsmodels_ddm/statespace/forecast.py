@@ -22,7 +22,7 @@ from .uncertainty import parameter_variance
 class StateSpaceForecast(Forecast):
     """Forecasts of the book equation, the ratio and the value, in the manner of statsmodels' ``PredictionResults``.
 
-    Limits are those of simulated paths if there are several, and otherwise normal ones or their exponentials.
+    Limits are those of simulated paths if there are any, and otherwise normal ones or their exponentials.
 
     Attributes
     ----------
@@ -43,7 +43,7 @@ class StateSpaceForecast(Forecast):
 
     def _limits(self, alpha: float) -> np.ndarray:
         check_probability("alpha", alpha)
-        if self._draws.draws > 1:
+        if self._draws is not None:
             return self._draws.limits(alpha)
         if not self._in_logs:
             return interval(self._mean, self._sd, alpha)[:, 1:]
@@ -161,7 +161,7 @@ def _assembled(
         with np.errstate(over="ignore"):
             mean = factor * (np.exp(means[which]) if logs else means[which])
             drawn = None if paths is None else factor[:, None] * (np.exp(paths[which]) if logs else paths[which])
-        kept = Paths.of(np.zeros((len(labels), 1)) if drawn is None else drawn)
+        kept = None if drawn is None else Paths.of(drawn)
         deviation = np.sqrt(variances[which]) * (1 if logs else factor)
         known = mean, kept, labels, name, specification.history.is_pandas
         return StateSpaceForecast(*known, _sd=deviation, _in_logs=logs, **more)
