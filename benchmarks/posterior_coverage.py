@@ -45,6 +45,8 @@ def trial(nobs, kind, rng):
     gaps, outcome = apart * np.array([0.375, -0.625]), {}
     rates = 0.02 + 0.04 * gaps
     price, paid = history(rates[regimes], np.ones(count), np.full(count, 0.015), 0.04 * errors, True)
+    if price[:-AHEAD].min() <= 0:
+        return {}
     listed = ddm.MarkovDDM(price[:-AHEAD], paid[:-AHEAD], variance="proportional")
     for assumed in ["normal"] if kind == "own" else ["normal", "t"]:
         outcome |= score("MarkovDDM, proportional", listed, assumed, rates, regimes, price, paid, rng)

@@ -9,6 +9,7 @@ import pandas as pd
 from ...core.findings import Finding, NotApplicableError
 from ...core.forecast import DRAWS, future_of, generator
 from ...core.input.checks import check_choice
+from ...core.look_ahead import look_ahead
 from ...core.paths import check_draws
 from ...core.summary import number
 from ...core.tables import INTERVAL
@@ -340,6 +341,8 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
         found += diagnostics.regimes_from_prior(smoothed)
         if spec.switching_variance and not self._by_variance:
             found += diagnostics.labels_overlap(self._regime_rates, self._parameters.variances)
+        if (covariates := self.model.tvtp_history) is not None:
+            found += look_ahead(covariates)
         return super()._find() + found
 
     def _option_facts(self) -> Facts:
