@@ -70,7 +70,10 @@ class Company:
         if not name or self.about.get("company") or self.about.get("ticker") or "ticker" not in self.about:
             return name and str(name)
         words = [word for word in re.split(r"[_ ]+|-(?=\w{3})", str(name)) if not _FILE_WORDS.fullmatch(word)]
-        return " ".join(words) or None
+        # A word in capitals among words without any is a ticker.
+        tickers = [word for word in words if word.isupper()]
+        alone = len(tickers) == 1 and all(word in tickers or word == word.lower() for word in words)
+        return " ".join(tickers if alone else words) or None
 
     @property
     def lacks_dividends(self) -> bool:
