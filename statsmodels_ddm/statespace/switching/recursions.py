@@ -17,8 +17,9 @@ _LOG_2PI = math.log(2 * math.pi)
 
 
 class Regimes(NamedTuple):
-    """What the filter needs of the parameters, all complex. The book equation is
-    ``y_t = offset_t + weight_t m_t + lag_weight_t m_{t-1} + u_t``.
+    """What the filter needs of the parameters, all complex.
+
+    The book equation is ``y_t = offset_t + weight_t m_t + lag_weight_t m_{t-1} + u_t``.
 
     Attributes
     ----------
@@ -27,7 +28,7 @@ class Regimes(NamedTuple):
     phi0, mu0, sigma2_u, sigma2_v, sigma2_0, cov_uv, log_initial : ndarray (N,)
     log_transition : ndarray (N, N)
         Finite throughout. Rows are the regime moved from.
-    """  # noqa: D205
+    """
 
     offset: np.ndarray
     lag_weight: np.ndarray
