@@ -208,7 +208,7 @@ class Basis:
         elif paid is not None and not self.records.spread and not self.columns.is_named("price", names.NEVER_ADJUSTED):
             adjusted = close.is_adjusted(self.columns.layout, log)
         if paid is None and adjusted:
-            (log.note if said else log.handle)(
+            (log.note if said else log.doubt)(
                 f"The dividends are inside '{name}' and cannot be told apart, so the dividend column is zero. "
                 "The return is the total return, but the prices are not those traded."
             )
@@ -218,7 +218,7 @@ class Basis:
         step = days_apart(price.index)
         annual = (by_row / price).median() * DAYS_PER_YEAR / step
         if step < 2 * MONTHLY_DAYS and annual > _REPEATED_YIELD and self.choices.trailing is None:
-            log.doubt(
+            log.fault(
                 f"Most rows have a dividend, and they add up to {annual:.0%} of the price a year. If each is a "
                 "year's total, pass trailing=True. If one is repeated, keep it on its own date only."
             )
@@ -249,7 +249,7 @@ def doubt_periods(frame: pd.DataFrame, columns: Columns, choices: Choices, log: 
         if both.sum() < 2 or choices.dividend_scale == 1 or any("unit" in doubt for doubt in log.doubts):
             continue
         if not _LEAST_SHARE < (share := np.median(paid[both] / level[both])) < _MOST_SHARE:
-            log.doubt(
+            log.fault(
                 f"The usual dividend is {share:.2g} times '{name}'. Check that both are in one unit, and "
                 "both per share or both totals. Multiply the dividends with dividend_scale=."
             )

@@ -142,7 +142,7 @@ class Close:
             return odds < 0
         if _on_a_grid(before):
             if odds < -_EVIDENCE and _in_cents(values):
-                log.doubt(
+                log.fault(
                     f"{traded}, but it does not fall on ex-dividend days, and may be an adjusted close that was "
                     "rounded to cents. If so, pass adjusted=True, or the dividends count twice."
                 )
@@ -161,7 +161,7 @@ class Close:
         if (layout == "own" and not from_yahoo) or odds >= _STRONG:
             log.note(f"{traded}: nothing shows that it is adjusted.")
         else:
-            log.doubt(f"{traded}, though it is off the cent grid, as an adjusted close is. {_OVERRIDE.format(True)}")
+            log.fault(f"{traded}, though it is off the cent grid, as an adjusted close is. {_OVERRIDE.format(True)}")
         return False
 
     def traded_prices(self, log: Decisions) -> pd.Series:

@@ -219,7 +219,7 @@ def _compare_stated_units(columns: Columns, log: Decisions) -> None:
 
     for part in ("price", "book"):
         if stated("dividend") and stated(part) and stated(part) != stated("dividend") and not columns.divided:
-            log.doubt(
+            log.fault(
                 f"'{columns.name(part)}' and '{columns.name('dividend')}' state different units. Multiply the "
                 "dividends with dividend_scale=."
             )

@@ -80,7 +80,7 @@ def conversion(
             if rate != 1:
                 log.note(f"'{name}' is converted from {label} to {target} at {rate:g}, on {name_labels(dates[rows])}.")
         elif choices.dividend_scale is None or len(labels) > 1:
-            log.doubt(
+            log.fault(
                 f"'{name}' is in a second currency, {label} and not {target}, on {name_labels(dates[rows])}, and is "
                 f"not converted. Give the value of one {label} in {target} with exchange_rates=."
             )

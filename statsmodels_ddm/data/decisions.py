@@ -9,22 +9,19 @@ from ..core.findings import DataWarning, warn
 
 @dataclass
 class Decisions:
-    """Plain sentences in the order decided. Those of `doubts` and of `handled` are warned of."""
+    """Plain sentences in the order decided. `doubts` are those that the user must check.
+
+    `faults` are the doubts under which the returns are probably still wrong as they were read.
+    """
 
     sentences: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    handled: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:
         """Record a routine decision."""
         if sentence not in self.sentences:
             self.sentences.append(sentence)
-
-    def handle(self, sentence: str) -> None:
-        """Record a fault or an oddity of the data that has been dealt with, so that an estimate can stand."""
-        self.note(sentence)
-        if sentence not in self.handled:
-            self.handled.append(sentence)
 
     def doubt(self, sentence: str) -> None:
         """Record a decision that could make an estimate wrong."""
@@ -32,9 +29,15 @@ class Decisions:
         if sentence not in self.doubts:
             self.doubts.append(sentence)
 
+    def fault(self, sentence: str) -> None:
+        """Record a doubt that nothing has mended, and that would move an estimate far."""
+        self.doubt(sentence)
+        if sentence not in self.faults:
+            self.faults.append(sentence)
+
     def repeat(self, sentence: str, other: "Decisions", worded: str) -> None:
         """Record a sentence of another record in new words, with the weight that it has there."""
-        record = self.doubt if sentence in other.doubts else self.handle if sentence in other.handled else self.note
+        record = self.fault if sentence in other.faults else self.doubt if sentence in other.doubts else self.note
         record(worded)
 
     def adopt(self, other: "Decisions", about: str = "") -> None:
@@ -44,9 +47,7 @@ class Decisions:
 
     def publish(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Attach the record to `frame`, and give the warnings."""
-        warned = {*self.doubts, *self.handled}
-        for sentence in self.sentences:
-            if sentence in warned:
-                warn(sentence, DataWarning)
-        frame.attrs |= {"decisions": list(self.sentences), "doubts": list(self.doubts), "handled": list(self.handled)}
+        for sentence in self.doubts:
+            warn(sentence, DataWarning)
+        frame.attrs |= {"decisions": list(self.sentences), "doubts": list(self.doubts), "faults": list(self.faults)}
         return frame

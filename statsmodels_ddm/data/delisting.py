@@ -58,7 +58,7 @@ def take_delisting(
         if len(failed) or "delisting_code" not in frame:
             stated = pd.Series(choices.delisting_return, failed[-1:] if len(failed) else end.index[:1])
     elif stated.empty and len(failed):
-        log.doubt(
+        log.fault(
             f"The firm was delisted for poor performance on {name_label(failed[-1])}, and its delisting return is "
             "missing, so its return is too high. Shumway (1997) suggests delisting_return=-0.3."
         )

@@ -16,6 +16,8 @@ from .firms import rows_of_firm
 from .records import dividend_amounts, dividend_kinds, standard_rows
 from .values import Table
 
+# A list that lacks this share of the history is probably cut short. A shorter hole may be a real pause.
+_MUCH_LACKING = 0.25
 _YEAR = pd.Timedelta(days=370)
 
 
@@ -56,7 +58,7 @@ def listed_dividends(
     listing = listing[paid.fillna(0.0) != 0]
     paid, twice = listing["paid"], listing.reset_index().duplicated().to_numpy()
     if twice.any():
-        log.handle(f"The same dividend is listed twice on {name_labels(paid.index[twice])}. It counts once.")
+        log.doubt(f"The same dividend is listed twice on {name_labels(paid.index[twice])}. It counts once.")
     return paid[~twice].groupby(level=0).sum()
 
 
@@ -72,7 +74,8 @@ def doubt_coverage(paid: pd.Series, start: pd.Timestamp, end: pd.Timestamp, log:
     holes = np.flatnonzero((marks[1:] - marks[:-1]).days > allowed + 5)
     if len(holes):
         spans = name_labels([f"{name_label(marks[n])} to {name_label(marks[n + 1])}" for n in holes])
-        log.doubt(
+        lacking = (marks[holes + 1] - marks[holes]).days.to_numpy().sum() / max((end - start).days, 1)
+        (log.fault if lacking > _MUCH_LACKING else log.doubt)(
             f"The file of dividends lists none from {spans}. If any was paid then, the return is too low: "
             "download the dividends for the whole span of the prices."
         )

@@ -196,8 +196,8 @@ def read_history(
         Indexed by ``date``: ``price``, ``book`` or both, ``dividend``, and the columns of `keep`. Amounts are
         adjusted for splits and not for dividends. Its ``attrs`` are:
 
-        - ``decisions``: what was decided, in sentences. Those that were warned of are also in ``doubts``, if they
-          could make an estimate wrong, or in ``handled``, if the fault has been dealt with;
+        - ``decisions``: what was decided, in sentences. ``doubts`` are those that were warned of, and ``faults`` the
+          doubts under which the returns are probably still wrong;
         - ``dividends``: ``"listed"``, ``"recovered"`` from an adjusted close or a return, ``"inside"`` the price, or
           ``"missing"``, where the zeros do not mean that none was paid;
         - ``unused``: the table's other columns;
@@ -211,8 +211,7 @@ def read_history(
     Warns
     -----
     DataWarning
-        Of each decision that could make an estimate wrong, such as missing dividends or a slip of unit, and of
-        each fault that has been dealt with, such as a dividend that is listed twice.
+        Of each decision that could make an estimate wrong, such as missing dividends or a slip of unit.
 
     Notes
     -----
@@ -323,7 +322,7 @@ def read_histories(
             errors[firm] = str(error)
             continue
         for sentence in own.sentences:
-            said[sentence, sentence in own.doubts].append(firm)
+            said[sentence, sentence in own.faults].append(firm)
     for (sentence, _), firms in said.items():
         log.repeat(sentence, logs[firms[0]], f"{name_labels(firms)}: {sentence}")
     frame = pd.concat(frames, names=[by]).reset_index() if frames else pd.DataFrame(columns=[by, "date", "dividend"])

@@ -95,7 +95,7 @@ class Adjustment:
         refuted = large & refutes(price, self.step) & self.from_close
         # Beside a large dividend, the step is left to be compared with it.
         if (faulty := refuted if listed is None else refuted & (listed < _LARGE * price)).any():
-            (log.doubt if listed is None else log.handle)(
+            log.doubt(
                 f"'{self.name}' jumps on {name_labels(price.index[faulty])} where the price does not, so it is faulty "
                 "there. No split or payout is taken from it on those dates."
             )
@@ -166,7 +166,7 @@ def recovered(price: pd.Series, implied: pd.Series, adjustment: Adjustment, log:
             "may be lost or late. Pass the dividends with dividends=."
         )
     if adjustment.unseen_yield:
-        log.doubt(
+        log.fault(
             f"'{name}' is rounded too coarsely to show every dividend: about "
             f"{adjustment.unseen_yield:.1%} a year is not recovered. Pass the dividends with dividends=."
         )
@@ -175,7 +175,7 @@ def recovered(price: pd.Series, implied: pd.Series, adjustment: Adjustment, log:
     usual = share[share > 0].median()
     odd = (share < 0) | (share > 0.12) | (share > max(_LARGE, 3 * usual))
     if odd.any():
-        (log.handle if _borne_out(price, implied, odd) else log.doubt)(
+        (log.doubt if _borne_out(price, implied, odd) else log.fault)(
             f"'{name}' shows an adjustment unlike a regular dividend or a split, such as a spin-off or a "
             f"special dividend. It is booked as a payout: {_amounts(implied[odd])}."
         )
@@ -235,12 +235,12 @@ def reconciled(
         extra, differs = extra.mask(twice, 0.0), differs & ~twice
     booked = _is_payout(price, listed, extra, adjustment)
     if booked.any():
-        (log.handle if _borne_out(price, extra, booked) else log.doubt)(
+        (log.doubt if _borne_out(price, extra, booked) else log.fault)(
             f"'{name}' shows an adjustment that no listed dividend or split explains, such as a spin-off or "
             f"an unlisted dividend. It is booked as a payout: {_amounts(extra[booked])}."
         )
     if (unseen := differs & (implied == 0)).any():
-        log.handle(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
+        log.doubt(f"'{name}' does not show these listed dividends, which are kept: {_amounts(listed[unseen])}.")
     for word, rows in (("less", extra < 0), ("more", extra > 0)):
         if (rows := rows & ~booked & ~unseen).any():
             slip = (implied / listed)[rows & (listed > 0)].abs().median()
@@ -249,7 +249,7 @@ def reconciled(
             cause = "as if it took them to be in another unit" if in_unit else "and one of the two is faulty"
             slight = extra[rows].abs().div(price[rows]).sum() < _LARGE
             echoes = word == "more" and not listed[rows].any()
-            (log.handle if in_unit or slight or echoes else log.doubt)(
+            (log.doubt if in_unit or slight or echoes else log.fault)(
                 f"'{name}' shows {word} than the listed dividends, {cause}: {_amounts(implied[rows])}. The listed "
                 "dividends are used."
             )

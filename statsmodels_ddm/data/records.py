@@ -125,7 +125,7 @@ def _one_row_per_date(table: Table, frame: pd.DataFrame, columns: Columns, log: 
     if table.vendor is vendors.COMPUSTAT:
         log.doubt(f"{repeated} They are versions of one figure, and the last is used. Add 'datafmt' and 'indfmt'.")
         return joined
-    log.handle(f"{repeated} Equal dividends on one date count once, and different ones are added.")
+    log.doubt(f"{repeated} Equal dividends on one date count once, and different ones are added.")
     kinds = dividend_kinds(table, frame["row"].to_numpy())
     for part in frame.columns.intersection(["dividend", "split"]):
         distinct = frame[part][~pd.MultiIndex.from_arrays([frame.index, frame[part], kinds]).duplicated()]
@@ -158,8 +158,7 @@ def _shared_among_rows(table: Table, frame: pd.DataFrame, name: str, said: bool,
         if said:
             log.note(shared)
         else:
-            known = names.is_one_of(name, names.TRAILING) or (table.vendor and table.vendor.trailing)
-            (log.handle if known else log.doubt)(f"{shared} If it is each row's own, pass trailing=False.")
+            log.doubt(f"{shared} If it is each row's own, pass trailing=False.")
     paying = np.flatnonzero(frame["dividend"] > 0)
     if table.vendor and table.vendor.trailing and len(paying) and len(later := frame.iloc[paying[-1] + 1 :]):
         # Shiller's prices run some months ahead of his dividends, and copies of his sheet fill those with zeros.
@@ -167,7 +166,7 @@ def _shared_among_rows(table: Table, frame: pd.DataFrame, name: str, said: bool,
             log.note(f"The last rows are left out, because '{name}' is not yet known: {name_labels(later.index)}.")
             frame = frame.drop(later.index)
         else:
-            record = log.handle if len(later) < _FEW_ROWS * len(frame) else log.doubt
+            record = log.doubt if len(later) < _FEW_ROWS * len(frame) else log.fault
             record(f"'{name}' is zero on {name_labels(later.index)}. If it is not yet known, leave those rows out.")
     return frame.assign(dividend=frame["dividend"] / count)
 
@@ -191,7 +190,7 @@ def _to_common_shareholders(frame: pd.DataFrame, columns: Columns, log: Decision
             frame[part] = _by_quarter(frame, part, columns.name(part), log)
     name = columns.name("dividend")
     if name and (frame["dividend"] < 0).any() and not (frame["dividend"] > 0).any() and "net" not in names.key(name):
-        log.handle(
+        log.doubt(
             f"'{name}' is never positive, as in a cash flow statement, so its sign is turned. If these are net issues "
             "of shares, call the column 'net dividends'."
         )
@@ -217,7 +216,7 @@ def _per_share(frame: pd.DataFrame, columns: Columns, log: Decisions) -> None:
         frame[part] /= shares
     jumps = np.abs(np.log(shares / shares.shift())) > np.log(_SHARE_JUMP)
     if jumps.any() and "cumulative_split" not in frame and "split" not in frame:
-        log.doubt(
+        log.fault(
             f"'{columns.name('shares')}' jumps on {name_labels(frame.index[jumps])}. If that is a split, add "
             "Compustat's 'ajexq', or the ratio in a column named 'split'."
         )
@@ -236,7 +235,7 @@ def _positive_prices(frame: pd.DataFrame, columns: Columns, choices: Choices, lo
         )
     elif choices.repair or columns.is_named("price", names.VENDOR_CLOSE) or days_apart(frame.index) <= DAILY_DAYS:
         # At the end of a history, zero may be what the shares were worth.
-        record = log.doubt if price.iloc[-1] == 0 and not choices.repair else log.note
+        record = log.fault if price.iloc[-1] == 0 and not choices.repair else log.note
         record(f"'{name}' is zero on {name_labels(frame.index[price == 0])}, which is taken for a day without trade.")
     else:
         raise ValueError(

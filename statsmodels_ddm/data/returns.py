@@ -15,7 +15,7 @@ def _are_percent(returns: pd.Series, name: str, log: Decisions) -> bool:
     move = returns[returns != 0].abs().median() * np.sqrt(DAYS_PER_YEAR / days_apart(returns.index))
     percent = bool(move > _PERCENT_MOVE or (returns < -1).any())
     unclear = _CLEARLY_FRACTIONS < move < _CLEARLY_PERCENT or (percent and move < _CLEARLY_PERCENT)
-    (log.doubt if unclear else log.note)(
+    (log.fault if unclear else log.note)(
         f"By its size, '{name}' is taken to be {'in percent' if percent else 'fractions'}. If that is wrong, "
         f"pass percent={not percent}."
     )
@@ -49,7 +49,7 @@ def as_index(records: pd.DataFrame, name: str, percent: bool | None, log: Decisi
             "is in percent, pass percent=True. If that is a mark for a missing value, leave the cell empty."
         )
     if not (returns < 0).any() and len(returns) > 12:
-        log.doubt(f"'{name}' is never negative. If it holds prices, name it with price=; if 1 + return, take 1 away.")
+        log.fault(f"'{name}' is never negative. If it holds prices, name it with price=; if 1 + return, take 1 away.")
     if returns.hasnans:
         log.doubt(
             f"'{name}' is missing on {name_labels(returns.index[returns.isna()])}. The index has no price there, "

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.input.dates import infer_periods_per_year, name_labels
+from ..core.input.dates import name_labels
 from . import names
 from .cells import Grid, as_cells
 from .choices import Choices
@@ -101,10 +101,7 @@ def history_tables(
     used = [*read, *listings[:1]]
     said = f"The sheet {main!r} is read" if len(used) == 1 else f"The sheets {name_labels(used)} are read together"
     if others := [sheet for sheet in [*levels, *listings] if sheet not in used]:
-        # Sheets of other periods are the same accounts by quarter. Those of the same periods may be another firm's.
-        spacing = {sheet: infer_periods_per_year(_dates(tables[sheet]).sort_values()) for sheet in [main, *others]}
-        rivals = any(spacing[sheet] == spacing[main] or sheet in listings for sheet in others)
-        (log.doubt if rivals else log.handle)(f"{said}, and not {name_labels(others)}. Choose one with sheet=.")
+        log.doubt(f"{said}, and not {name_labels(others)}. Choose one with sheet=.")
     else:
         log.note(f"{said}.")
     table = _joined([tables[sheet] for sheet in read], log)

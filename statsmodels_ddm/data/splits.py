@@ -51,7 +51,7 @@ def without_spin_offs(
         # The total return shows whether holders got the payout alone, or the payout and more shares.
         beyond = np.log(step / (1 + share_paid.clip(lower=0)))
         twice = twice.mask(known, (ratios > 1) & (share_paid > 0) & (beyond < np.log(ratios) / 2))
-    for rows, record in ((twice & known, log.note), (twice & ~known, log.handle)):
+    for rows, record in ((twice & known, log.note), (twice & ~known, log.doubt)):
         if rows.any():
             record(
                 f"'{name}' moves with a payout of the same size on {name_labels(ratios.index[rows])}, as at a "
@@ -90,7 +90,7 @@ def unapplied_splits(
         elif jumps:
             ratios.iloc[jumps[0][0]] *= listed.iloc[row] ** jumps[0][1]
             if presumed_applied or jumps[0] != (row, 1):
-                log.handle(
+                log.doubt(
                     f"The prices do not allow for the split listed on {date}: they jump by it on "
                     f"{name_label(price.index[jumps[0][0]])}. The earlier ones are adjusted."
                 )
@@ -167,7 +167,7 @@ def on_basis_of_prices(paid: pd.Series, implied: pd.Series, ratios: pd.Series, l
         for factor in (ratio, 1 / ratio):
             if abs(excess - np.log(factor)) < LEAST_SPLIT / 2 and abs(fall - np.log(factor)) < abs(fall):
                 paid = paid.where(paid.index >= date, paid / factor)
-                log.handle(
+                log.doubt(
                     f"Before the split on {name_label(date)}, the dividends are not on the basis of the prices, as "
                     f"their size and the adjusted close both show. They are divided by {factor:.4g}."
                 )
@@ -183,7 +183,7 @@ def doubt_jumps(price: pd.Series, paid: pd.Series, explained: pd.Series, name: s
     for fall in (price.shift() / price, price.shift() / (price + paid)):
         jumps &= (fall > 1.8) | (fall < 1 / 1.8) | fall.between(1.47, 1.53)
     if jumps.any():
-        log.doubt(
+        log.fault(
             f"'{name}' jumps as at a split on {name_labels(price.index[jumps])}, and is left as it is. If it "
             "is one, use prices adjusted for splits, or add the ratio in a column named 'split'."
         )

@@ -46,7 +46,7 @@ def say_switch(dates: pd.Index, name: str, repair: bool, log: Decisions) -> None
     if repair:
         log.note(f"{found}. All prices are put in the unit of the last.")
     else:
-        log.doubt(f"{found}, so the returns there are wrong. Pass repair=True to put all in the unit of the last.")
+        log.fault(f"{found}, so the returns there are wrong. Pass repair=True to put all in the unit of the last.")
 
 
 def without_repeats(paid: pd.Series, span_days: float, log: Decisions) -> pd.Series:
@@ -58,7 +58,7 @@ def without_repeats(paid: pd.Series, span_days: float, log: Decisions) -> pd.Ser
     again = positions[1:][(days <= REPEAT_DAYS) & np.isclose(amounts[1:], amounts[:-1], rtol=0.02, atol=0)]
     if not len(again):
         return paid
-    log.handle(
+    log.doubt(
         f"The same dividend is listed twice within days, the second time on {name_labels(paid.index[again])}. It "
         "counts once. If both were paid, list their sum on one date."
     )
@@ -196,13 +196,13 @@ def in_one_unit(
         advice = f"If so, pass dividend_scale={overall:g} or repair=True. If the yield is right, pass dividend_scale=1."
     shown = implied is not None and np.allclose(implied.to_numpy()[rows][odd], (own * factors)[odd], rtol=0.25, atol=0)
     if not (shown or choices.repair):
-        log.doubt(f"{found} {advice}")
+        log.fault(f"{found} {advice}")
         return paid
     done = f"Multiplied by {name_labels([f'{factor:g}' for factor in np.unique(factors[odd])])}"
     if choices.repair:
         log.note(f"{found} {done}, as repair= asks.")
     else:
-        log.handle(f"{found} {done}, the amounts agree with the adjusted close, and those are used.")
+        log.doubt(f"{found} {done}, the amounts agree with the adjusted close, and those are used.")
     paid = paid.copy()
     paid.iloc[positions] *= factors
     return paid

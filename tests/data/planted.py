@@ -47,7 +47,7 @@ def read(frame, **options):
             history = read_history(frame, **options)
         except ValueError as error:
             return None, str(error)
-    return history, " ".join(history.attrs["doubts"] + history.attrs["handled"])
+    return history, " ".join(history.attrs["doubts"])
 
 
 def _a_dividend(firm, rng):

@@ -205,7 +205,7 @@ def test_an_adjusted_close_does_not_bring_back_a_repeated_dividend():
     paid = DAILY["Dividends"] + DAILY["Dividends"].shift(fill_value=0) * (DAILY.index.year == 2011)
     history, said = read(DAILY.assign(Dividends=paid, adj_close=adjusted(DAILY["Close"], paid)))
     assert "listed twice" in said
-    assert history.attrs["doubts"] == []
+    assert history.attrs["faults"] == []
     assert wealth(history) == pytest.approx(DAILY_TRUTH)
 
 
@@ -227,7 +227,7 @@ def test_currencies():
 def test_a_token_dividend_is_no_slip_of_unit_where_the_file_or_the_user_says_so():
     token = DAILY.assign(Dividends=DAILY["Dividends"] / 100)
     with pytest.warns(DataWarning, match="dividend_scale=100"):
-        read_history(token)
+        assert len(read_history(token).attrs["faults"]) == 1
     for frame, options in ((token, {"dividend_scale": 1}), (token.tz_localize("America/New_York"), {})):
         assert not read_history(frame, **options).attrs["doubts"]
     assert wealth(read_history(token, dividend_scale=100)) == pytest.approx(DAILY_TRUTH)
