@@ -1,7 +1,7 @@
 """The regime models' `fit_bayes`."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from ...core.forecast import generator
 from ...core.input.checks import check_choice, check_count
@@ -15,6 +15,7 @@ from .prior import RegimePrior, as_regime_prior, describe
 from .results import PrivateRegimePosterior, RegimePosterior
 
 if TYPE_CHECKING:
+    from ..base import RegimeModel
     from ..regression import SwitchingRegression
 
 #: Sweeps for each draw. A chain that has not mixed by then needs another model, not more time.
@@ -117,7 +118,7 @@ class BayesianFit:
         run = Run(start, burn, chains, rng, progress)
         results_of = partial(
             PrivateRegimePosterior if equation.private else RegimePosterior,
-            self,
+            cast("RegimeModel", self),
             prior=prior,
             by_variance=by_variance,
             assumptions=describe(prior, equation, spec, student),

@@ -25,7 +25,7 @@ def forecast(
     rows = np.resize(rng.permutation(len(sets.last)), draws)
     drawn = ParameterSets(*(None if part is None else part[rows] for part in sets))  # type: ignore[arg-type]
     limits = partial(_rate_limits, equation, future, tvtp, sets, int(rng.integers(2**63)))
-    shocks = None if df is None else partial(rng.standard_t, df[rows])
+    shocks = None if df is None else lambda shape: rng.standard_t(df[rows], shape)
     return forecast_from(equation, future, tvtp, sets, drawn, rng, rate_limits=limits, shocks=shocks)
 
 

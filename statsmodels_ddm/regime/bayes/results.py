@@ -89,13 +89,18 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
 
     def _refitted(self, model: "RegimeModel", **fit_kwargs: Any) -> Any:
         draws, order_by = self._draws, "variance" if self._by_variance else None
-        options = {"prior": self.prior, "errors": "t" if self._is_student else "normal", "order_by": order_by}
-        sizes = {"draws": len(draws) // draws.chains, "burn": draws.burn, "chains": draws.chains}
-        return model.fit_bayes(**options | sizes | fit_kwargs)
+        options: dict[str, Any] = {"prior": self.prior, "errors": "t" if self._is_student else "normal"}
+        options |= {
+            "draws": len(draws) // draws.chains,
+            "burn": draws.burn,
+            "chains": draws.chains,
+            "order_by": order_by,
+        }
+        return model.fit_bayes(**options | fit_kwargs)
 
     def _carried(self, model: "RegimeModel") -> "RegimePosterior":
         assumptions = list(dict.fromkeys([*self._assumptions, _CARRIED]))
-        return type(self)(model, **self._recipe() | {"assumptions": assumptions})
+        return type(self)(model, self._draws, self.prior, self._by_variance, assumptions)
 
     # The draws
 

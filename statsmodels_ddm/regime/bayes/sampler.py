@@ -1,5 +1,6 @@
 """From a model and its prior to the Gibbs sampler's standard units, and from its draws back to parameters."""
 
+import copy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -54,10 +55,10 @@ class Target:
         back = scale * basis
         z, to_logits = _transition_covariates(series.tvtp)
         data = Data(
-            *(
-                np.ascontiguousarray(each, dtype=float)
-                for each in (series.y / scale, series.x @ basis, series.observed, z)
-            ),
+            series.y / scale,
+            np.ascontiguousarray(series.x @ basis),
+            series.observed.astype(float),
+            np.ascontiguousarray(z),
             positions.astype(np.int64),
             bool(spec.switching_variance) and n > 1,
             student,
@@ -123,8 +124,14 @@ class GibbsChain(Chain):
     def _run(self, count: int) -> Record:
         data = self._target.data
         (n, k), q = data.positions.shape, data.z.shape[1]
-        shapes = (n, k), (n,), (), (n, n), (n, n, q)
-        record = Record(*(np.zeros((count, *shape)) for shape in shapes), first=np.zeros(count, np.int64))
+        record = Record(
+            coefficients=np.empty((count, n, k)),
+            variances=np.empty((count, n)),
+            df=np.empty(count),
+            transition=np.empty((count, n, n)),
+            logits=np.empty((count, n, n, q)),
+            first=np.empty(count, np.int64),
+        )
         sweep(data, self._target.prior, self._state, record, self.thin, self._rng)
         return record
 
@@ -164,7 +171,7 @@ def chain_starter(
         ending = GibbsChain(target, state, _PILOT_THIN, rng).draw(_PILOT_DRAWS).take(slice(_PILOT_DRAWS // 2, None))
         fits.append(ParameterDraws(target.layout, ending.params, ending.extra.get("df")).loglikes(series).mean())
     good = itertools.cycle(state for state, fit in zip(states, fits, strict=True) if fit >= max(fits) - _FAR_WORSE)
-    return lambda own: GibbsChain(target, State(*(part.copy() for part in next(good))), thin, own)
+    return lambda own: GibbsChain(target, copy.deepcopy(next(good)), thin, own)
 
 
 def _scattered_start(data: Data, rng: np.random.Generator) -> State:
