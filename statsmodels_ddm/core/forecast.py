@@ -209,7 +209,7 @@ class Forecast:
     """
 
     _mean: np.ndarray
-    _draws: Any  # Paths, or every draw with shape (steps, draws).
+    _draws: Paths | None  # None in a subclass whose limits need no simulation.
     row_labels: pd.Index
     _name: str
     _labelled: bool
@@ -219,7 +219,8 @@ class Forecast:
 
     @property
     def _summary(self) -> Paths:
-        return self._draws if isinstance(self._draws, Paths) else Paths.of(self._draws)
+        assert self._draws is not None
+        return self._draws
 
     def _series(self, values: np.ndarray, name: str) -> Any:
         return pd.Series(values, self.row_labels, name=name) if self._labelled else values

@@ -190,7 +190,7 @@ class Assembly:
         said = [*self._faults, *([cautions.NO_DIVIDENDS] if company.lacks_dividends else [])]
         # The report has its own words for dividends that are missing.
         said += [each for each in company.about.get("doubts", []) if "Dividends are missing" not in each]
-        said += [*company.about.get("handled", []), *self._cautions]
+        said += self._cautions
         if self._cost is None:
             said += cautions.unused_inputs(request.unused_without_risk_free)
         if self._value is not None:

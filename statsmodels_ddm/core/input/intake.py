@@ -28,9 +28,7 @@ from .dates import name_label, name_labels
 from .formulas import Formula
 from .frames import as_frame, foreign_column, is_foreign, is_frame
 from .mistakes import covariate_as_dividend
-from .order import backward_labels, time_order
-from .order import dated_frame as dated_frame
-from .order import oldest_first as oldest_first
+from .order import backward_labels, dated_frame, time_order
 
 # A step shorter than this share of the usual one is not a whole period.
 _SHORT_STEP = 0.5
