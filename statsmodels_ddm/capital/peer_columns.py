@@ -71,8 +71,8 @@ def standard_columns(
             notes.append(f"The minus signs in '{column}' are its source's convention, and are dropped.")
             values = np.abs(values)
         rows[figure] = values
-    if (column := find(frame.columns, _INDUSTRY)) is not None:
-        rows["industry"] = _labels(_column(frame, column))
+    if (industry := find(frame.columns, _INDUSTRY)) is not None:
+        rows["industry"] = _labels(_column(frame, industry))
     return pd.DataFrame(rows), notes
 
 

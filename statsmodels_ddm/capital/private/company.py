@@ -103,11 +103,11 @@ def _as_table(company: Books) -> Source:
     if isinstance(company, pd.Series):
         by_name = company.index.inferred_type == "string" and not is_dated(as_dates(company.index))
         company = company.to_frame().T.infer_objects() if by_name else company.to_frame("book")
-    elif isinstance(company, Mapping) and all(np.ndim(each) == 0 for each in company.values()):
+    elif isinstance(company, Mapping) and all(map(pd.api.types.is_scalar, company.values())):
         company = pd.DataFrame([company])
     if isinstance(company, pd.DataFrame) and company.index.names == [None] and is_dated(company.index.rename("date")):
         return company if find(company.columns, names.DATE) else company.rename_axis("date")
-    return company  # type: ignore[return-value]
+    return company
 
 
 def _books_of(model: CompanyModel) -> pd.DataFrame:

@@ -85,12 +85,16 @@ def _peer_rows(
         "firm": table.index.tolist(),
         "date": [None if day == "NaT" else day for day in table["date"].to_numpy("datetime64[D]").astype(str).tolist()],
         "price_to_book": table["price_to_book"].tolist(),
-        **{_FIGURE_KEYS[name]: np.where(np.isnan(each), None, each).tolist() for name, each in figures.items()},
+        **{_FIGURE_KEYS[name]: _with_none(each) for name, each in figures.items()},
         "adjusted": np.exp(adjusted).tolist(),
         "weight": weights.tolist(),
     }
     rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
     return sorted(rows, key=lambda row: row["price_to_book"])
+
+
+def _with_none(figures: np.ndarray) -> list[float | None]:
+    return [None if np.isnan(figure) else figure for figure in figures.tolist()]
 
 
 def _adjustments(
