@@ -1,10 +1,6 @@
-"""Score the state-space model with regimes beside the one without, on the listed payers of `statespace_firms.py`.
-
-Pass --search to see how often five times the starts find a higher maximum, on every fifth firm.
-"""
+"""Score the state-space model with regimes beside the one without, on the listed payers of `statespace_firms.py`."""
 
 import os
-import sys
 import warnings
 
 import numpy as np
@@ -66,20 +62,10 @@ def summarize(scores, plain):
     return figures
 
 
-def shortfall(firm, options):
-    model = model_of(firm, options)
-    return model.fit(search_reps=50).mle_retvals["objective"] - model.fit().mle_retvals["objective"]
-
-
 def main():
     warnings.simplefilter("ignore", UserWarning)  # A fit that warns is scored like any other.
     payers = [firm for firm in read_firms(os.environ["DDM_REAL_DATA"]).values() if firm["dividend"].any()]
     model_of(payers[0], {}).fit().price_to_book()  # Compile first.
-    if "--search" in sys.argv:
-        for name in ("rate", "variances"):
-            gains = np.array([shortfall(firm, MODELS[name]) for firm in payers[::5]])
-            print(f"{name}: higher by over 0.01 for {np.sum(gains > 0.01)} of {len(gains)}, at most {gains.max():.2f}")
-        return
     scores = {name: pd.DataFrame([score(firm, options) for firm in payers]) for name, options in MODELS.items()}
     table = {name: summarize(each.astype(float), scores["one regime"]) for name, each in scores.items()}
     print(f"{len(payers)} payers\n{pd.DataFrame(table).round(3).to_string()}")

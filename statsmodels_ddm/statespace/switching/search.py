@@ -9,7 +9,7 @@ from .filtering import Inference, loglike_and_gradient
 from .starts import Guesses
 
 MAXITER = 1000
-#: Starts for each regime after the first. See benchmarks/switching_firms.py for how often more find more.
+#: Starts for each regime after the first. On real firms one of the highest few guesses leads to the best maximum.
 STARTS = 10
 #: Ends whose objectives are closer than this are at one maximum.
 SAME_MAXIMUM = 1e-3
