@@ -1,5 +1,7 @@
 """The capital asset pricing model, as a cross-check on the same history."""
 
+import os
+import re
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ _PLAUSIBLE_TYPED, _PLAUSIBLE_SERIES = 0.08, 0.12
 _PLAUSIBLE_PREMIUM = 0.12
 # Half of a market's returns are never this large, so such figures are prices or percentages.
 _LARGEST_MEDIAN = 0.5
+_EXCESS = re.compile(r"(mkt|rm).?rf|excess", re.IGNORECASE)
 
 
 def capm(
@@ -40,6 +43,7 @@ def capm(
     annualize: bool = False,
     periods_per_year: float | None = None,
     unit: Period | None = None,
+    yields: bool | None = None,
 ) -> pd.Series:
     """The CAPM's required return, ``risk_free + beta * premium``.
 
@@ -68,8 +72,9 @@ def capm(
     periods_per_year : float, optional
         Needed to annualise, if the dates do not tell.
     unit : {"year", "quarter", "month", ...} or float, optional
-        The period that `risk_free`, `premium` and `current_risk_free` are rates for. With "year", `risk_free` may be a
-        series of annual yields.
+        The period that `risk_free`, `premium` and `current_risk_free` are rates for, where each is one number.
+    yields : bool, optional
+        Whether a series of `risk_free` holds annual yields, not each row's own return. Needed if `unit` is given.
 
     Returns
     -------
@@ -98,7 +103,7 @@ def capm(
     if np.median(np.abs(returns)) > _LARGEST_MEDIAN or returns.min() <= -1:
         raise ValueError("market must hold returns as fractions, or be a frame with the columns price and dividend.")
     named = None if unit is None else periods_in_year(unit, "unit")
-    safe = _risk_free(risk_free, history, named, count)
+    safe = _risk_free(risk_free, history, named, count, yields)
     base = float(safe.mean())
     if current_risk_free is not None:
         base = _a_period(current_risk_free, "current_risk_free", named, count, _PLAUSIBLE_TYPED)
@@ -143,6 +148,13 @@ def _has_prices(source: object) -> bool:
 
 
 def _market_returns(market: Any) -> ArrayLike:
+    if isinstance(market, str | os.PathLike):
+        raise ValueError("market must be a frame or a series. Read a file with read_history, or use cost_of_equity.")
+    if _EXCESS.search(str(getattr(market, "name", ""))):
+        warn(
+            f"market is taken as a total return, but '{market.name}' is named as one over the risk-free rate.",
+            DataWarning,
+        )
     if _has_prices(market) or company_model(market) is not None:
         own = _history(market, "market", None, missing="drop")
         return own.by_date(own.returns, "market")
@@ -165,6 +177,8 @@ def _converted(rate: Any, name: str, named: float, count: float | None) -> Any:
 
 def _a_period(rate: float, name: str, named: float | None, count: float | None, plausible: float) -> float:
     """One rate as a rate a period. If its unit was not named, it is checked for being annual."""
+    if np.ndim(rate):
+        raise ValueError(f"{name} must be one number, not {type(rate).__name__}.")
     check_fractions(name, rate)
     if named is not None:
         return _converted(rate, name, named, count)
@@ -177,16 +191,30 @@ def _a_period(rate: float, name: str, named: float | None, count: float | None, 
     return rate
 
 
-def _risk_free(given: Any, history: History, named: float | None, count: float | None) -> np.ndarray:
+def _risk_free(
+    given: Any, history: History, named: float | None, count: float | None, yields: bool | None
+) -> np.ndarray:
     """The risk-free return in each of the company's periods."""
     if not is_frame(given) and np.ndim(given) == 0:
-        return np.full(history.nobs, _a_period(given, "risk_free", named, count, _PLAUSIBLE_TYPED))
+        return np.full(history.nobs, _a_period(given, "risk_free", 1 if yields else named, count, _PLAUSIBLE_TYPED))
+    if yields is None and named is not None:
+        raise ValueError(
+            "unit= is for single numbers. Say what the series risk_free holds: yields=True for annual yields, or "
+            "yields=False for each row's own return."
+        )
     values, own = one_column(_dated_column(given), "risk_free")[0], None
-    if named is not None:
-        if isinstance(values, pd.Series):
-            values = dated_numbers(values, "risk_free")
-            own = infer_periods_per_year(values.index)
-        values = _converted(values, "risk_free", named, own or count)
+    if isinstance(values, pd.Series):
+        values = dated_numbers(values, "risk_free")
+        own = infer_periods_per_year(values.index)
+    if yields:
+        check_fractions("risk_free", np.nanmax(values))
+        values = _converted(values, "risk_free", 1, own or count)
     safe = returns_on_periods(values, "risk_free", history)
-    _a_period(float(safe.mean()), "risk_free", None, count if named is None else None, _PLAUSIBLE_SERIES)
+    check_fractions("risk_free", safe.mean())
+    if yields is None and count and count > 1 and (annual := annualized(safe.mean(), count)) > _PLAUSIBLE_SERIES:
+        warn(
+            f"risk_free is taken as a rate a period, which makes it {annual:.0%} a year. If it holds annual yields, "
+            "pass yields=True, and otherwise yields=False.",
+            DataWarning,
+        )
     return safe

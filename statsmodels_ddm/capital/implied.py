@@ -10,7 +10,7 @@ from ..core.findings import DataWarning, warn
 from ..core.forecast import future_values
 from ..core.input.checks import align, as_array, as_numbers, check_count
 from ..core.input.dates import as_dates, infer_periods_per_year, is_calendar, name_label, name_labels
-from ..core.input.intake import oldest_first
+from ..core.input.order import oldest_first
 from ..core.rates import Unit, rate_table
 from ..core.tables import with_notes
 from ..core.types import Numbers, Table

@@ -66,7 +66,8 @@ def standard_columns(
         cells = _column(frame, column)
         clean = cells.dtype.kind in "fiu" and not np.isinf(cells).any()
         values = as_numbers(cells, column, frame.index if clean else row_names(pd.DataFrame(rows)))
-        paid_out = is_one_of(column, names.TOTAL_DIVIDEND) and not (values > 0).any()
+        # A column named as net dividends may hold issues of shares alone.
+        paid_out = figure == "dividend" and "net" not in str(column).lower() and not (values > 0).any()
         if (paid_out or is_one_of(column, names.SIGNED_PRICE)) and (values < 0).any():
             notes.append(f"The minus signs in '{column}' are its source's convention, and are dropped.")
             values = np.abs(values)

@@ -79,7 +79,7 @@ class Rate:
         elif self.unit is not None or answer is None:
             return False
         elif former is not None and former.count != answer:
-            doubt = f"was a rate {name_period(former.count)} until changed, and is taken as one {name_period(answer)}"
+            doubt = f"may still be a rate {name_period(former.count)}, but is taken as one {name_period(answer)}"
         elif former is None and answer == 1 and first < _COULD_BE_QUARTERLY and not is_rounded(self.limits):
             doubt = f"({first:.2%}) does not say what period it is for, and is taken as a rate a year"
         else:
@@ -118,7 +118,7 @@ def level_of(alpha: float | None, *values: object) -> float:
 
 def rates_from(table: object, limits: np.ndarray, name: str, alpha: float, period: Period | None, option: str) -> Rate:
     """Take `limits`, shape (3, n) or (1, n), as arithmetic rates at the level `alpha`. They come from `table`."""
-    reading = read_unit(table, limits)
+    reading = read_unit(table, limits, None if period is None else periods_in_year(period, option))
     unit, former, source = reading.unit, reading.former, "your own figure" if limits.size == 1 else "your own figures"
     if unit is not None and former is not None:
         source = "a table of rates that you annualised"
@@ -155,11 +155,13 @@ def as_rate(value: RateLike, name: str, alpha: float, period: Period | None, opt
             raise ValueError(f"{name} must have lower <= estimate <= upper, not {figures[INTERVAL].to_dict()}.")
         if reason := figures.attrs.get("withheld"):
             warn(f"{name} is a figure that its report advises against using. {reason}", DataWarning)
-        return rates_from(figures, limits[:, None], name, alpha, period, option)
+        rate = rates_from(figures, limits[:, None], name, alpha, period, option)
+        measure = figures.attrs.get("measure")
+        return replace(rate, source=f"a report's {measure}") if measure and rate.former is None else rate
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(
             f"{name} must be a number, a fit, a report, or a series with estimate, lower and upper, not "
-            f"{type(value).__name__}."
+            + (f"one with {list(value.index[:5])}." if isinstance(value, pd.Series) else f"{type(value).__name__}.")
         )
     check_fractions(name, float(value))
     rate = rates_from(None, np.full((1, 1), float(value)), name, alpha, period, option)

@@ -110,7 +110,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("a private company").add_argument
     add("--marks", metavar="COLUMN", help="its known values, blank in other periods")
-    add("--price-to-book", type=values.number, metavar="RATIO", help="its ratio, if you have one")
+    add("--price-to-book", type=values.number_or_range, metavar="RATIO", help="its ratio, or a range")
     add("--discount", type=values.rate, metavar="RATE", help="your discount for illiquidity")
 
     add = parser.add_argument_group("the data").add_argument

@@ -1,5 +1,6 @@
 """Every use of statsmodels' and patsy's inner workings, and of what differs between their versions."""
 
+import traceback
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,13 @@ def patsy_engine() -> Iterator[None]:
         yield
     finally:
         options.formula_engine = configured
+
+
+def inside_a_diagnostic() -> bool:
+    """Tell whether one of statsmodels' tests of residuals is running."""
+    return any(
+        frame.f_globals.get("__name__") == "statsmodels.stats.diagnostic" for frame, _ in traceback.walk_stack(None)
+    )
 
 
 def labels_only(endog_name: str, exog_names: list[str], param_names: list[str], as_pandas: bool) -> Any:

@@ -180,13 +180,25 @@ def own_unit(rate: pd.Series) -> Unit:
     return Unit(figures["periods_per_year"] or None, record["annual"], record["alpha"], figures["df"], uplift)
 
 
-def read_unit(table: object, rates: np.ndarray) -> Reading:
-    """Find the unit of `rates`, which are taken from `table`: shape (3, n) with limits, or (1, n) without."""
+def _from_first_release(record: dict[str, str], rates: np.ndarray) -> Reading:
+    """A table that the first release wrote has, by their periods a year, the bytes of its estimates."""
+    counts = [
+        float(count) for count, known in record.items() if np.isin(rates[0], np.frombuffer(bytes.fromhex(known))).any()
+    ]
+    return Reading(Unit(counts[0])) if len(counts) == 1 else Reading(former=Unit())
+
+
+def read_unit(table: object, rates: np.ndarray, named: float | None = None) -> Reading:
+    """Find the unit of `rates`, which are taken from `table`: shape (3, n) with limits, or (1, n) without.
+
+    A rounded figure can equal one row as it is and another annualised. The periods a year that the caller has `named`
+    then settle it.
+    """
     record = getattr(table, "attrs", {}).get("unit")
-    if record is None:
+    if not isinstance(record, dict):
         return Reading()
-    if not isinstance(record, dict) or "figures" not in record:
-        return Reading(former=Unit())
+    if "figures" not in record:
+        return _from_first_release(record, rates)
     issued = dict(zip(record["figures"], np.broadcast_arrays(*record["figures"].values()), strict=True))
     figures, counts = np.array([issued[name] for name in INTERVAL]), issued["periods_per_year"]
 
@@ -198,7 +210,7 @@ def read_unit(table: object, rates: np.ndarray) -> Reading:
 
     found = _find(rates, figures)
     by_hand = None if record["annual"] or (counts <= 1).all() else _find(rates, annualized(figures, counts))
-    if found is not None and (by_hand is None or _rounding(rates) == 0):
+    if found is not None and (by_hand is None or _rounding(rates) == 0 or named == counts[found[0][0]]):
         if not record["annual"] and np.ptp(counts[found[0]]) > 0:
             raise ValueError("These rates are for periods of different lengths. Estimate them with annualize=True.")
         return Reading(unit(*found))

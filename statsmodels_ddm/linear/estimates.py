@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
 from ..core import forecast, paths
+from ..core.compat import inside_a_diagnostic
 from ..core.diagnostics import data_findings
 from ..core.extension import Extendable, cannot_keep
 from ..core.findings import Finding, NotApplicableError
@@ -65,8 +66,8 @@ class Estimates(Extendable, LikelihoodModelResults):
 
     @property
     def k_constant(self) -> int:
-        """Zero. It refuses where `resid` is not what to test, to stop statsmodels' Breusch-Godfrey test."""
-        if not self.model.is_private and self.model.variance == "proportional":
+        """Zero. statsmodels' Breusch-Godfrey test reads it, and is refused where `resid` is not what to test."""
+        if not self.model.is_private and self.model.variance == "proportional" and inside_a_diagnostic():
             raise NotApplicableError(
                 "statsmodels' diagnostics read resid, which is in currency and grows with the price. Use "
                 "test_serial_correlation(), or give them wresid or as_ols()."

@@ -49,8 +49,11 @@ class Assembly:
         self.results: dict[str, Any] = {}
         self.warnings: list[Warning] = []
         # The warnings against the figure, and what else a reader must know.
-        self._faults: list[str] = list(request.company.about.get("faults", []))
+        self._faults: list[str] = request.from_reader("faults")
         self._cautions: list[str] = []
+        if request.company.has_turned_dividends:
+            self._faults.append(cautions.NEVER_POSITIVE)
+            self.warnings.append(DataWarning(cautions.NEVER_POSITIVE))
 
         self._history = self._checked_history()
         self._value = from_evidence(request) if request.private else None
@@ -65,6 +68,11 @@ class Assembly:
     def _estimate(self, key: str) -> float | None:
         """A private company's estimated `value` or `price_to_book`, if it has one."""
         return self._value[key]["estimate"] if self._value and self._value[key] else None
+
+    @property
+    def _known_ratio(self) -> float | None:
+        """The price-to-book ratio, unless it is only assumed."""
+        return self._estimate("price_to_book") if self._value and self._value["basis"] != "assumed" else None
 
     @property
     def _equity_value(self) -> float | None:
@@ -97,8 +105,8 @@ class Assembly:
             if self._value is None:
                 menu = methods.listed(history, request.regimes, request.prior)
             else:
-                estimated = self._estimate("price_to_book") if self._value["basis"] == "estimated" else None
-                anchors = methods.Anchors(request.price_to_book, request.marks, estimated)
+                fixed = None if isinstance(request.price_to_book, tuple) else request.price_to_book
+                anchors = methods.Anchors(fixed, request.marks, self._known_ratio)
                 menu = methods.private(history, request.regimes, anchors, request.prior)
         past = fit_methods(menu, request.alpha)
         past.warnings += [each for each in held if not isinstance(each, IdentificationWarning)]
@@ -115,7 +123,7 @@ class Assembly:
                 debt_to_equity=None if request.peers is None else request.financing.debt_to_equity(self._equity_value),
                 tax_rate=request.financing.tax_rate or 0.0,
                 industry=request.industry,
-                price_to_book=self._estimate("price_to_book"),
+                price_to_book=self._known_ratio,
                 periods_per_year=request.periods_per_year if request.monthly is None else None,
                 alpha=request.alpha,
             )
@@ -171,7 +179,9 @@ class Assembly:
         if not -1 < recommended["estimate"] < 1:
             return None
         equity = with_unit(pd.Series(_figures(recommended)), Unit(1, True, request.alpha))
-        return capital.weighted_cost(equity, request.financing, self._equity_value, request.alpha)
+        wacc = capital.weighted_cost(equity, request.financing, self._equity_value, request.alpha)
+        self._cautions += cautions.of_wacc(wacc, recommended["estimate"]) if wacc else []
+        return wacc
 
     def _implied_return(self) -> dict[str, Any] | None:
         request = self._request
@@ -189,16 +199,20 @@ class Assembly:
         request, company = self._request, self._request.company
         said = [*self._faults, *([cautions.NO_DIVIDENDS] if company.lacks_dividends else [])]
         # The report has its own words for dividends that are missing.
-        said += [each for each in company.about.get("doubts", []) if "Dividends are missing" not in each]
+        said += [each for each in request.from_reader("doubts") if "Dividends are missing" not in each]
         said += self._cautions
         if self._cost is None:
             said += cautions.unused_inputs(request.unused_without_risk_free)
         if self._value is not None:
             if request.marks is None:
                 said += cautions.unused_valuations(company.unused_valuations({*request.formula.names}))
-            said += [each["message"] for each in self._value["findings"]]
+            said += [each["message"] for each in self._value["findings"]] + cautions.far_from_peers(
+                self._value["peers"]
+            )
             if self._past.lead and method == self._past.lead.name and method not in self._past.posteriors:
                 said.append(cautions.SMOOTH_BOOKS)
+        if self._cost is not None:
+            said += [each["message"] for each in findings if each["code"] in cautions.ABOUT_THE_DATA]
         return list(dict.fromkeys(said + cautions.of_method(findings, method)))
 
     def _withheld(self, content: dict[str, Any]) -> dict[str, str | None]:

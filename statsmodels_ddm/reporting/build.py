@@ -4,12 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import patsy
 
 from ..capital.equity.assumptions import Premium, Stated
 from ..capital.peer_table import Peers, read_peers
-from ..capital.rates import RateLike
+from ..capital.rates import RateLike, is_interval
 from ..core.findings import DataWarning, warn
 from ..core.input.checks import check_columns, check_count, check_probability
 from ..core.input.dates import as_dates
@@ -46,7 +47,7 @@ def report(
     debt_value: float | None = None,
     debt_rate: RateLike | None = None,
     tax_rate: float | None = None,
-    price_to_book: float | None = None,
+    price_to_book: Stated | None = None,
     marks: pd.Series | Mapping[DateLike, float] | str | None = None,
     discount: float = 0.0,
     prior: Prior | StateSpacePrior | None = None,
@@ -85,8 +86,8 @@ def report(
     equity_value, debt_value, debt_rate, tax_rate : float, optional
         The inputs of `wacc`. A private company's `equity_value` is by default its estimated value. The peers' betas
         are relevered at these values.
-    price_to_book : float, optional
-        A private company's ratio.
+    price_to_book : float, (low, high) or Series, optional
+        A private company's ratio, a range that holds it with probability 95%, or what `ratio_from_peers` returns.
     marks : Series, dict or str, optional
         A private company's known values by date, or their column.
     discount : float
@@ -172,7 +173,7 @@ def report(
         peers=None if peers is None else read_peers(peers),
         industry=industry,
         marks=_marks(marks, rows, how),
-        price_to_book=price_to_book,
+        price_to_book=_ratio(price_to_book),
         discount=discount,
         prior=prior,
         growth=growth,
@@ -188,6 +189,11 @@ def report(
     title = str(name or company.name or ("A private company" if private else "A listed company"))
     content = {"name": title, **made.content, "call": call}
     return Report(content, made.results, Trace.of(request.levels, request.marks))
+
+
+def _ratio(given: Any) -> float | tuple[float, float] | None:
+    given = given[["lower", "upper"]] if is_interval(given) else given
+    return tuple(given) if np.ndim(given) else given
 
 
 def _marks(

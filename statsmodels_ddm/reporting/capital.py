@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..capital.equity import cost_of_equity, rate_at
-from ..capital.equity.assumptions import Premium, Stated
+from ..capital.equity.assumptions import LARGEST_LEVERAGE, Premium, Stated
 from ..capital.implied import implied_return
 from ..capital.peer_table import PeerTable
 from ..capital.rates import RateLike, as_rate
@@ -66,7 +66,14 @@ class Financing:
 
     def debt_to_equity(self, equity_value: float | None) -> float | None:
         """The ratio at which peers' betas are relevered."""
-        return None if equity_value is None or self.debt_value is None else self.debt_value / equity_value
+        if equity_value is None or self.debt_value is None:
+            return None
+        if self.debt_value > LARGEST_LEVERAGE * equity_value:
+            raise ValueError(
+                f"debt_value= is {self.debt_value / equity_value:.0f} times the equity's value of {equity_value:.4g}. "
+                "Give both per share, or both in total."
+            )
+        return self.debt_value / equity_value
 
 
 def figures(rate: pd.Series) -> dict[str, float]:

@@ -23,6 +23,10 @@ NO_DIVIDENDS = (
     "them. Give them with dividends=, name their column with dividend=, or add a column of zeros if none were paid."
 )
 SMOOTH_BOOKS = "Books move less than value does, so the past return's range is too narrow for what investors require."
+NEVER_POSITIVE = (
+    "The dividends are never positive, so each counts as an issue of shares. If they come from a statement of cash "
+    "flows, turn their sign."
+)
 _CHECKED = "Mend the data, or if it is right, add accept_warnings=True."
 _ANCHOR = "Give peers=, marks= or price_to_book=."
 
@@ -64,6 +68,12 @@ _PLAIN: dict[str, tuple[str, str]] = {
 }
 # Findings of the cost of equity under which no analyst would sign it.
 _GRAVE = ("below_risk_free", "heavy_leverage", "market_not_shared")
+#: Findings about the history that bear on a cost of equity too.
+ABOUT_THE_DATA = ("dividend_units", "periods_dropped", "book_falls")
+# Few firms but banks owe over four times their equity's value.
+_LEAST_EQUITY_SHARE = 0.2
+# A company's accounts seldom move the ratio this far from its peers' median.
+_FAR_FROM_PEERS = 2.5
 # What the report says in its own way, or has mended.
 _SAID_ELSEWHERE = ("no_dividends", "dividends_unused", "intervals_too_narrow")
 
@@ -116,6 +126,37 @@ def against_cost(cost: dict[str, Any]) -> str | None:
     grave = [each["message"] for each in cost["findings"] if each["code"] in _GRAVE]
     more = "If it is meant all the same, add accept_warnings=True."
     return f"The figure is {percent(cost['estimate'], 1)} a year. {grave[0]} {more}" if grave else None
+
+
+def of_wacc(wacc: dict[str, Any], cost_of_equity: float) -> list[str]:
+    """What a reviewer would question in the inputs of the WACC."""
+    said, sources = [], wacc["sources"]
+    if wacc["equity_weight"] < _LEAST_EQUITY_SHARE:
+        said.append(
+            f"Debt is {1 - wacc['equity_weight']:.0%} of the capital. Check that debt_value= is in the unit of the "
+            "equity's value, per share or in total, and that beta reflects so much debt."
+        )
+    if wacc["debt_value"] and cost_of_equity < wacc["debt_rate"]:
+        said.append(
+            "The rate on equity is below the cost of debt, although shareholders bear more risk. Either beta is too "
+            "low, or debt_rate= is a promised yield that holds a risk of default."
+        )
+    if wacc["debt_value"] and sources["tax_rate"] == "assumed":
+        said.append("The WACC counts no tax saved on interest. Give tax_rate= to count it.")
+    return said
+
+
+def far_from_peers(comparison: dict[str, Any] | None) -> list[str]:
+    """A caution if the adjustments, more than the peers, make the ratio."""
+    if comparison is None:
+        return []
+    ratio, median = comparison["price_to_book"]["estimate"], comparison["median"]
+    if 1 / _FAR_FROM_PEERS < ratio / median < _FAR_FROM_PEERS:
+        return []
+    return [
+        f"The company's accounts move its price-to-book ratio from the peers' median of {median:.3g} to {ratio:.3g}. "
+        "Check that its last year was a usual one."
+    ]
 
 
 def unused_inputs(names: list[str]) -> list[str]:

@@ -82,6 +82,14 @@ class Company:
             self.about.get("dividends") == "missing" and not self.data[self.dividend].any()
         )
 
+    @property
+    def has_turned_dividends(self) -> bool:
+        """Whether a frame's dividends are never positive, as among cash flows. The reader turns a file's."""
+        if self.was_read or self.dividend is None or "net" in str(self.dividend).lower():
+            return False
+        paid = pd.to_numeric(self.data[self.dividend], errors="coerce")
+        return bool(paid.min() < 0 >= paid.max())
+
     def unused_valuations(self, used: set[str]) -> list[str]:
         """The columns that look like a private company's known values, other than `used`."""
         columns = [*self.data.columns, *self.about.get("unused", [])]

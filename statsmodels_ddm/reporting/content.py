@@ -53,20 +53,20 @@ class Report:
     def __init__(self, content: dict[str, Any], results: dict[str, Any], trace: Trace | None) -> None:
         self._content, self.results, self._trace = content, results, trace
 
-    def _rate(self, figure: dict[str, Any], name: str) -> pd.Series:
+    def _rate(self, figure: dict[str, Any], name: str, measure: str) -> pd.Series:
         rate = pd.Series([figure[key] for key in INTERVAL], INTERVAL, name=name)
-        rate.attrs = {"withheld": self.withheld} if self.withheld else {}
+        rate.attrs = {"measure": measure, "withheld": self.withheld}
         return with_unit(rate, Unit(1, True, self._content["alpha"]))
 
     @property
     def recommended(self) -> pd.Series:
         """The cost of equity, or without `risk_free` the past return: its annual `estimate`, `lower` and `upper`."""
-        return self._rate(self._content["recommended"], self.method)
+        return self._rate(self._content["recommended"], self.method, self._content["measure"])
 
     @property
     def wacc(self) -> pd.Series | None:
         """The annual WACC in the same form, or None if its inputs were not given."""
-        return self._content["wacc"] and self._rate(self._content["wacc"], "WACC")
+        return self._content["wacc"] and self._rate(self._content["wacc"], "WACC", "WACC")
 
     @property
     def valuation(self) -> pd.DataFrame | None:

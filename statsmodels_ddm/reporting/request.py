@@ -1,5 +1,6 @@
 """All that the user asked of a report, checked and read."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -9,7 +10,7 @@ import pandas as pd
 from ..capital.equity.assumptions import Stated
 from ..capital.peer_table import PeerTable
 from ..core.input.columns import column_for
-from ..core.input.dates import name_label
+from ..core.input.dates import name_label, period_ends
 from ..core.input.formulas import Formula
 from ..core.input.order import oldest_first
 from ..core.types import Missing
@@ -33,7 +34,7 @@ class Request:
     peers: PeerTable | None
     industry: str | None
     marks: pd.Series | None
-    price_to_book: float | None
+    price_to_book: float | tuple[float, float] | None
     discount: float
     prior: Prior | StateSpacePrior | None
     growth: Stated | None
@@ -75,6 +76,19 @@ class Request:
             *self.market.given,
             *(name for name, value in of_peers.items() if value is not None and not self.private),
         ]
+
+    def from_reader(self, kind: Literal["doubts", "faults"]) -> list[str]:
+        """The reader's warnings of one `kind`, less those about dates that the user left out."""
+        warnings = self.company.about.get(kind, [])
+        if len(self.rows) == len(self.company.data):
+            return list(warnings)
+        first, last = map(name_label, period_ends(self.levels.index)[[0, -1]])
+
+        def outside(message: str) -> bool:
+            dates = re.findall(r"\d{4}-\d\d-\d\d", message)
+            return bool(dates) and (min(dates) > last or (max(dates) < first and " more" not in message))
+
+        return [message for message in warnings if not outside(message)]
 
     @property
     def reading_notes(self) -> list[str]:

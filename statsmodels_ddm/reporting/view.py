@@ -162,6 +162,9 @@ class View:
             Answer(label, amount(figure["estimate"]), "", self._limits(figure, True) or "at the ratio given", remark)
         ]
 
+    def _total(self, name: str, figure: str, kind: str) -> Line:
+        return Line(name, figure, detail="not to be used" if self.content["withheld"][kind] else "", total=True)
+
     @property
     def build_up(self) -> list[Line]:
         """The lines that add up to the cost of equity."""
@@ -181,7 +184,7 @@ class View:
                     else sources["beta"]
                 )
             lines.append(Line(name, rate(line["value"], 2), source, detail))
-        return [*lines, Line("Cost of equity", rate(cost["estimate"], 2), total=True)]
+        return [*lines, self._total("Cost of equity", rate(cost["estimate"], 2), "rate")]
 
     @property
     def wacc_lines(self) -> list[Line]:
@@ -205,7 +208,7 @@ class View:
                 else f"rate {sources['debt_rate']}, tax {sources['tax_rate']}",
                 debt,
             ),
-            Line("WACC", rate(wacc["estimate"], 2), total=True),
+            self._total("WACC", rate(wacc["estimate"], 2), "rate"),
         ]
 
     @property
@@ -219,11 +222,17 @@ class View:
             Line(each["label"], amount(each["estimate"]), each["basis"], f"{each['weight']:.0%} of the weight")
             for each in (value["sources"] if several else [])
         ]
-        whence = "joined by precision" if several else value["sources"][0]["label"].lower()
+        whence = (
+            "their weighted mean"
+            if several
+            else ""
+            if value["basis"] == "given"
+            else value["sources"][0]["label"].lower()
+        )
         lines += [
             Line("Price-to-book ratio", amount(ratio["estimate"]), value["basis"], whence),
             Line("Book value", amount(value["book"]), "given"),
-            Line("Value of equity", amount(value["value"]["estimate"]), total=True),
+            self._total("Value of equity", amount(value["value"]["estimate"]), "value"),
         ]
         if value["discount"]:
             after = value["discounted_value"]["estimate"]
@@ -244,8 +253,8 @@ class View:
         if not (cost := self.content["cost_of_equity"]):
             return ""
         names = {"beta": "beta", "premium": "the premium", "mispricing": "what the model may miss"}
-        shares = [f"{share:.0%} from {names[name]}" for name, share in cost["doubts"].items() if share >= 0.005]
-        return f"The range's variance comes {', '.join(shares)}." if shares else ""
+        shares = [f"{share:.0%} is about {names[name]}" for name, share in cost["doubts"].items() if share >= 0.005]
+        return f"Of the doubt in that range, {', '.join(shares)}." if shares else ""
 
     @property
     def checks(self) -> list[Check]:
@@ -264,7 +273,12 @@ class View:
             )
         if past and np.isfinite(past["estimate"]):
             name = _MEASURES[WITH_PRIOR if "your prior" in past["method"] else PAST_RETURN]
-            checks.append(Check(name if cost else self.measure, past, not cost))
+            years = content["nobs"] / content["periods_per_year"]
+            checks.append(
+                Check(
+                    f"{name if cost else self.measure}, over {years:.{0 if years >= 2 else 1}f} years", past, not cost
+                )
+            )
         return checks
 
     @property

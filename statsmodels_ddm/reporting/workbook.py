@@ -82,12 +82,14 @@ def _value(sheet: _Sheet, value: dict[str, Any]) -> str:
 
 def _cost_of_equity(sheet: _Sheet, cost: dict[str, Any]) -> str:
     sources, own = cost["sources"], cost["own_history"] or {"alpha": 0.0, "weight": 0.0}
+    relevered = cost["peers"] and cost["peers"]["relevered"]
+    about_beta = sources["beta"] + (": it does not follow a change in debt here" if relevered else "")
     terms = [sheet.figure("Risk-free rate", cost["risk_free"], "rate", sources["risk_free"])]
     for number, factor in enumerate(cost["factors"]):
         names = (
             (f"Loading on {factor['name']}", f"Premium of {factor['name']}") if number else ("Beta", "Market premium")
         )
-        loading = sheet.figure(names[0], factor["loading"], "number", "estimated" if number else sources["beta"])
+        loading = sheet.figure(names[0], factor["loading"], "number", "estimated" if number else about_beta)
         premium = sheet.figure(names[1], factor["premium"], "rate", sources["premium"])
         product = factor["loading"] * factor["premium"]
         terms.append(sheet.figure(f"{names[0]} × premium", product, "rate", formula=f"{loading}*{premium}"))

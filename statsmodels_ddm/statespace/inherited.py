@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..core.findings import NotApplicableError
+from ..core.input.checks import refuse_new_rows
 from ..core.results import RateResults
 from .residuals import ResidualResults, standardized_errors
 
@@ -50,6 +51,7 @@ class BookEquationResults(ResidualResults, MLEResults):
 
         `start`, `end` and the options are statsmodels'. `get_prediction` also covers the marks.
         """
+        refuse_new_rows(start)
         if start is None and end is None and not options:
             return self.fittedvalues
         mean = self.get_prediction(start, end, **options).predicted_mean

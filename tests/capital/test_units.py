@@ -118,9 +118,22 @@ def test_capm_takes_annual_rates_when_told():
     expected = ddm.capm(DATA, market, 1.04**0.25 - 1)
     yields = pd.Series(0.04, pd.date_range(DATA.index[0], DATA.index[-1], freq="ME"))
     for risk_free in (0.04, yields):
-        np.testing.assert_allclose(ddm.capm(DATA, market, risk_free, unit="year"), expected)
+        np.testing.assert_allclose(ddm.capm(DATA, market, risk_free, unit="year", yields=True), expected)
+    returns = ddm.capm(DATA, market, (1 + yields) ** (1 / 12) - 1, premium=0.05, unit="year", yields=False)
+    np.testing.assert_allclose(returns, ddm.capm(DATA, market, 0.04, premium=0.05, unit="year"))
+    for series, options in ((yields, {"unit": "year"}), (100 * yields, {"yields": True})):
+        with pytest.raises(ValueError, match="risk_free"):
+            ddm.capm(DATA, market, series, **options)
+    with pytest.warns(ddm.DataWarning, match="over the risk-free rate"):
+        ddm.capm(DATA, market["price"].pct_change().rename("Mkt-RF"))
     with pytest.warns(ddm.DataWarning, match="unit='year'"):
         ddm.capm(DATA, market, 0.02)
+
+
+def test_a_table_of_the_first_release_keeps_its_period():
+    old = pd.Series(RATE.to_dict())
+    old.attrs = {"unit": {"4": np.array([RATE["estimate"]]).tobytes().hex()}}
+    np.testing.assert_allclose(wacc(old), wacc(FIT))
 
 
 def test_notes_survive_rounding_and_their_loss():

@@ -74,6 +74,17 @@ def test_row_numbers_that_count_down_warn():
         fit(DATA["price"].reset_index(drop=True)[::-1])
 
 
+@pytest.mark.parametrize("part", ["quarter", "month"])
+def test_a_year_and_its_part_date_the_rows(part):
+    table = DATA.assign(year=DATA.index.year, **{part: getattr(DATA.index, part)})[::-1].reset_index(drop=True)
+    rate = (
+        ddm.DDM.from_formula("price ~ 1", table, "dividend", variance="proportional")
+        .fit()
+        .long_run_return(annualize=True)
+    )
+    np.testing.assert_allclose(rate, fit(DATA["price"], DATA["dividend"]).long_run_return(annualize=True))
+
+
 def test_row_numbers_are_not_taken_for_months():
     assert ddm.DDM(DATA["price"][:10].set_axis(np.arange(199401, 199411))).periods_per_year is None
 

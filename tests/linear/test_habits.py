@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels
 import statsmodels.formula.api as smf
 from helpers import listed_frame, private_frame, unwarned
 from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.stats import diagnostic, stattools
+from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 
@@ -116,8 +118,12 @@ def test_serial_correlation_does_not_reach_across_a_gap():
 
 
 def test_what_statsmodels_reads_for_breusch_godfrey_refuses_on_currency_residuals():
+    results = pair("proportional", "1")[0].fit()
+    assert results.k_constant == 0
+    if statsmodels.__version__.startswith("0.14"):
+        pytest.skip("before 0.15 the test reads nothing that could refuse")
     with pytest.raises(NotApplicableError, match="test_serial_correlation"):
-        pair("proportional", "1")[0].fit().k_constant  # noqa: B018
+        acorr_breusch_godfrey(results, nlags=4)
 
 
 def test_summary_col_prints_no_nan_and_leaves_other_results_alone():

@@ -172,3 +172,57 @@ def test_the_call_repeats_the_report():
     report = ddm.report(COMPANY, risk_free=np.float64(0.04), market=MARKET, premium=(0.04, 0.07), name="O'Neil")
     again = eval(report.to_dict()["call"], {"ddm": ddm, "data": COMPANY, "market": MARKET})
     assert again.to_dict() == report.to_dict()
+
+
+def test_dividends_with_the_sign_of_a_cash_flow_are_not_passed_over():
+    turned = BOOKS.assign(dividend=-BOOKS["dividend"])
+    with pytest.warns(ddm.DataWarning, match="never positive"):
+        assert "never positive" in ddm.report(turned, risk_free=0.04).withheld
+    peers = PEERS.assign(dividend=-PEERS["dividend"])
+    np.testing.assert_allclose(ddm.ratio_from_peers(turned, peers), ddm.ratio_from_peers(BOOKS, PEERS))
+
+
+def test_a_ratio_may_be_a_range():
+    ratio = ddm.ratio_from_peers(BOOKS, PEERS)
+    for given in (ratio, (ratio["lower"], ratio["upper"])):
+        np.testing.assert_allclose(ddm.report(BOOKS, price_to_book=given).valuation.loc["price_to_book"], ratio)
+
+
+def test_with_no_ratio_the_rate_is_that_of_cost_of_equity():
+    np.testing.assert_allclose(ddm.report(BOOKS, risk_free=0.04).recommended, ddm.cost_of_equity(BOOKS, risk_free=0.04))
+
+
+def test_doubtful_financing_is_questioned():
+    cautions = " ".join(
+        ddm.report(BOOKS, risk_free=0.04, equity_value=10, debt_value=90, debt_rate=0.12).to_dict()["cautions"]
+    )
+    for words in ("Debt is 90% of the capital", "below the cost of debt", "Give tax_rate="):
+        assert words in cautions
+    with pytest.raises(ValueError, match="both per share, or both in total"):
+        ddm.report(BOOKS, risk_free=0.04, peers=PEERS, debt_value=1e6)
+
+
+def test_a_warning_about_rows_that_are_left_out_is_not_repeated():
+    text = BOOKS.assign(book=BOOKS["book"].mask(BOOKS.index.year == 2018, -1)).to_csv()
+    with unwarned():
+        assert "negative" in ddm.report(io.StringIO(text)).to_text()
+        assert "negative" not in ddm.report(io.StringIO(text), end=2017, risk_free=0.04).to_text()
+
+
+def test_a_whole_rate_is_no_premium():
+    implied = ddm.implied_return(40, 2.0, growth=(0.02, 0.04))
+    with pytest.raises(ValueError, match="take the risk-free rate from it"):
+        ddm.cost_of_equity(risk_free=0.04, premium=implied)
+    assert ddm.cost_of_equity(risk_free=0.04, premium=implied - 0.04)["estimate"] == pytest.approx(implied["estimate"])
+
+
+@pytest.mark.parametrize("index_col", [None, 0])
+def test_french_s_file_may_have_been_read_by_pandas(index_col):
+    excess = (100 * MARKET["price"].pct_change()[1:]).round(2)
+    months = "".join(f"{date:%Y%m},{value},0.1\n" for date, value in excess.items())
+    text = f",Mkt-RF,RF\n{months}\n Annual Factors: January-December \n,Mkt-RF,RF\n2010,10.5,1.2\n2011,3.5,1.2\n"
+    rates = (
+        ddm.report(COMPANY, risk_free=0.04, market=each).recommended
+        for each in (io.StringIO(text), pd.read_csv(io.StringIO(text), index_col=index_col))
+    )
+    np.testing.assert_allclose(*rates)

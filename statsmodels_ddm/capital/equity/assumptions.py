@@ -10,7 +10,9 @@ import pandas as pd
 
 from ...core.input.checks import check_positive, check_probability
 from ...core.input.columns import find
+from ...core.rates import read_unit
 from ...core.tables import INTERVAL, critical_value
+from ..rates import is_interval
 
 Source: TypeAlias = Literal["given", "estimated", "assumed"]
 #: A number, or the ends of a 95% range.
@@ -85,6 +87,15 @@ def assume(
 ) -> Assumptions:
     """Check the arguments."""
     check_probability("alpha", alpha)
+    for name, value in (("premium", premium), ("beta", beta)):
+        if (
+            isinstance(value, pd.Series)
+            and is_interval(value)
+            and read_unit(value, value[INTERVAL].to_numpy(float)[:, None]).unit
+        ):
+            raise ValueError(
+                f"{name}= is a table of whole rates of return. For a premium, take the risk-free rate from it."
+            )
     if beta_years is not None and beta_years != np.inf:
         check_positive("beta_years", beta_years)
     if debt_to_equity is not None and not 0 <= _number("debt_to_equity", debt_to_equity) <= LARGEST_LEVERAGE:

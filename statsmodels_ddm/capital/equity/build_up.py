@@ -84,7 +84,9 @@ def _lines(estimate: Estimate) -> list[dict[str, str | float]]:
     if own is None:
         lines.append(_line("own_history", "Own history", 0.0, "assumed", "none"))
     else:
-        detail = f"{estimate.update.weight:.0%} of an alpha of {own.alpha:+.2%}"
+        detail = (
+            f"{estimate.update.weight:.{0 if estimate.update.weight >= 0.1 else 1}%} of an alpha of {own.alpha:+.2%}"
+        )
         lines.append(_line("own_history", "Own history", estimate.own_line, "estimated", detail))
     if assumptions.extra_premium:
         lines.append(_line("extra_premium", "Extra premium", assumptions.extra_premium, "given"))

@@ -21,6 +21,7 @@ from ...core.rates import annualized
 from ...core.tables import critical_value
 from ...data.history import read_history
 from ...data.sources import Source
+from ..rates import is_interval
 from .posterior import LEAST_DEGREES, PastMean
 
 Subject: TypeAlias = Source | Fit | CompanyModel
@@ -80,6 +81,8 @@ def read_company(
         return _from_model(model, company if is_fit(company) else None, price_to_book, periods_per_year)
     if is_fit(company):
         raise ValueError("company must be the fit of one company. For many, give their long frame and by=.")
+    if is_interval(company):
+        raise ValueError("company must be a history or a fit, not a table of its rate. Pass the fit itself.")
     if is_frame(company) or isinstance(company, dict):
         company = as_frame(company, "company")
     elif isinstance(company, pd.Series) and company.dtype.kind == "f" and company.name != "book" and company.min() < 0:

@@ -45,8 +45,8 @@ def findings(estimate: Estimate) -> list[Finding]:
     found = doubts(estimate) + ([] if estimate.peers is None else estimate.peers.findings)
     if estimate.beta_source == "assumed":
         message = (
-            "Nothing here measures the company's risk, so beta is assumed to be the market's, 1. Give beta=, "
-            "peers=, or market= beside the company's prices."
+            "Nothing here measures the company's risk, so beta is assumed to be the market's, 1. Give beta=, or "
+            "market= beside the prices of the company or of its peers=."
         )
         found.append(Finding("beta_assumed", message))
     if estimate.exposure is not None:

@@ -86,6 +86,7 @@ def _read(market: MarketInput, names: Sequence[str]) -> Market:
     else:
         return _from_series(one_column(market, "market")[0])
     if (excess := find(table.columns, MARKET_NAMES)) is not None:
+        table = _first_block(table)
         is_clean = table[excess].dtype.kind == "f" and is_dated((rows := dated_frame(table, None)).index)
         return _from_factors(rows if is_clean else dated_frame(read_table(table), None), excess, names[1:])
     if is_path or column_for(table, "price") is None:
@@ -95,6 +96,17 @@ def _read(market: MarketInput, names: Sequence[str]) -> Market:
     rows, dividend = dated_frame(table, None), column_for(table, "dividend")
     paid = None if dividend is None else rows[dividend]
     return _from_index(_history(rows[price], paid), table.attrs.get("dividends") == "inside")
+
+
+def _first_block(table: pd.DataFrame) -> pd.DataFrame:
+    """Pandas reads French's blocks of months and of years as one table, labelled 192607 and then 1927."""
+    in_column = isinstance(table.index, pd.RangeIndex)
+    labels = pd.Index(table.iloc[:, 0] if in_column else table.index).astype(str).str.strip()
+    months = np.asarray(labels.str.fullmatch(r"\d{6}"), dtype=bool)
+    if not months.any() or not np.asarray(labels.str.fullmatch(r"\d{4}"), dtype=bool).any():
+        return table
+    figures = table.iloc[:, 1:] if in_column else table
+    return figures[months].astype(float).set_axis(labels[months].rename("date"))
 
 
 def _history(level: pd.Series, dividend: pd.Series | None) -> History:

@@ -41,9 +41,19 @@ def check_count(name: str, value: object, least: int = 1, most: int | None = Non
 def check_columns(data: pd.DataFrame, **options: object) -> None:
     """Refuse any of `options` that is given and is not the name of exactly one column of `data`."""
     for option, column in options.items():
+        if isinstance(column, list):
+            raise ValueError(f"{option}= names one column, not {column}.")
         if column is not None and list(data.columns).count(column) != 1:
             problem = "names several columns" if column in data.columns else "is not a column"
             raise ValueError(f"{option}={column!r} {problem} of the data: {name_labels(data.columns, 12)}.")
+
+
+def refuse_new_rows(start: object) -> None:
+    """Refuse a table where a ``predict`` that stays inside the sample takes its first period."""
+    if np.ndim(start):  # type: ignore[arg-type]
+        raise ValueError(
+            "This predict covers only the sample. For new rows use append(rows).predict(), or get_forecast."
+        )
 
 
 def is_pandas(values: object) -> bool:

@@ -12,12 +12,14 @@ import pandas as pd
 from ..findings import Finding
 from ..types import DateLike
 from .checks import check_columns
-from .columns import key
+from .columns import find, key
 from .dates import as_dates, could_date_rows, holds_dates, is_calendar, is_dated, name_label, period_ends
-from .spellings import FIRST_YEAR, LAST_YEAR
+from .spellings import FIRST_YEAR, LAST_YEAR, numbered_periods
 
 Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
 
+_YEARS = ("year", "fiscalyear", "fyear", "fyearq", "fy", "yr")
+_PARTS = ((("month", "mo"), 12), (("quarter", "fiscalquarter", "qtr", "fqtr", "q"), 4))
 # Labels run backwards if this share of their steps do: a newest-first file may have a row out of place.
 _BACKWARDS = 0.9
 
@@ -35,12 +37,26 @@ def date_column(data: pd.DataFrame, one_firm: bool = True) -> Hashable | None:
     )
 
 
+def _year_and_part(data: pd.DataFrame) -> pd.PeriodIndex | None:
+    """The periods that a column of years and one of months or quarters name together."""
+    year = find(data.columns, _YEARS)
+    for names, per_year in _PARTS:
+        if year is None or (part := find(data.columns, names)) is None or data.empty:
+            continue
+        columns = [data[[name]].iloc[:, 0].astype(str).str.removeprefix("Q") for name in (year, part)]
+        years, parts = (pd.to_numeric(column, errors="coerce").to_numpy(dtype=float) for column in columns)
+        if (periods := numbered_periods(years, parts, per_year)) is not None:
+            return periods.rename("date")
+    return None
+
+
 def dated_frame(data: pd.DataFrame, date: Hashable | None) -> pd.DataFrame:
     """Index `data` by its dates: the column `date`, else its index, else the one column that holds dates."""
     check_columns(data, date=date)
     index = as_dates(data.index) if date is None else data.index
     if date is None and not is_dated(index):
         date = date_column(data)
+        index = index if date is not None or (periods := _year_and_part(data)) is None else periods
     if date is not None:
         index = as_dates(pd.Index(data[date]))
         if len(index) and not is_dated(index):

@@ -45,7 +45,7 @@ def looks_like_date(text: str) -> bool:
     return bool(re.match(_ISO, text)) or any(pattern.fullmatch(text) for pattern in _PATTERNS)
 
 
-def _periods(years: np.ndarray, parts: np.ndarray, per_year: int) -> pd.PeriodIndex | None:
+def numbered_periods(years: np.ndarray, parts: np.ndarray, per_year: int) -> pd.PeriodIndex | None:
     """The periods numbered `parts`, from 1, of `years`. None if some are no such thing."""
     if not ((years >= FIRST_YEAR) & (years <= LAST_YEAR) & (parts >= 1) & (parts <= per_year)).all():
         return None
@@ -54,7 +54,7 @@ def _periods(years: np.ndarray, parts: np.ndarray, per_year: int) -> pd.PeriodIn
 
 
 def _days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> pd.DatetimeIndex | None:
-    if _periods(years, months, 12) is None:
+    if numbered_periods(years, months, 12) is None:
         return None
     dates = pd.DatetimeIndex(
         pd.to_datetime(pd.DataFrame({"year": years, "month": months, "day": days}), errors="coerce")
@@ -76,7 +76,7 @@ def from_numbers(index: pd.Index) -> pd.Index | None:
     # A few row numbers of a long frame can look like the periods of a single year.
     if index.name is None and np.ptp(whole // base) == 0:
         return None
-    return _periods(whole // base, whole % base, per_year)
+    return numbered_periods(whole // base, whole % base, per_year)
 
 
 def _from_fractions(years: np.ndarray, fractions: np.ndarray) -> pd.PeriodIndex | None:
@@ -84,7 +84,7 @@ def _from_fractions(years: np.ndarray, fractions: np.ndarray) -> pd.PeriodIndex 
     # the error that rounding leaves.
     for scale, first, per_year, error in ((100, 1, 12, 1e-4), (10, 1, 4, 1e-4), (4, 0, 4, 1e-4), (12, 0, 12, 0.05)):
         parts = np.rint(fractions * scale)
-        periods = _periods(years, parts + 1 - first, per_year)
+        periods = numbered_periods(years, parts + 1 - first, per_year)
         if periods is not None and (np.abs(fractions * scale - parts) < error).all():
             return periods
     return None
@@ -95,12 +95,14 @@ def _from_fields(fields: pd.DataFrame) -> pd.Index | None:
     latest = datetime.date.today().year + _YEARS_AHEAD
     years = np.where(years < 100, latest - (latest - years) % 100, years)
     if "quarter" in fields:
-        return _periods(years, fields["quarter"].astype(int).to_numpy(), 4)
+        return numbered_periods(years, fields["quarter"].astype(int).to_numpy(), 4)
     if "month" not in fields:
-        return _periods(years, np.ones(len(years)), 1)
+        return numbered_periods(years, np.ones(len(years)), 1)
     months = np.array([int(month) if month.isdigit() else _MONTHS.get(month.lower(), 0) for month in fields["month"]])
     return (
-        _days(years, months, fields["day"].astype(int).to_numpy()) if "day" in fields else _periods(years, months, 12)
+        _days(years, months, fields["day"].astype(int).to_numpy())
+        if "day" in fields
+        else numbered_periods(years, months, 12)
     )
 
 

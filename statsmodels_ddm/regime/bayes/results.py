@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.findings import Finding, NotApplicableError
 from ...core.forecast import DRAWS, future_of, generator
-from ...core.input.checks import check_choice
+from ...core.input.checks import check_choice, refuse_new_rows
 from ...core.look_ahead import look_ahead
 from ...core.paths import check_draws
 from ...core.summary import number
@@ -278,6 +278,7 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
         -------
         Series, DataFrame or ndarray
         """
+        refuse_new_rows(start)
         if conditional:
             return self.model.predict(self.params, start, end, conditional=True)
         equation, history = self.model.equation, self.model.history
