@@ -77,6 +77,14 @@ def fit_many(
     --------
     PanelDDM : All firms in one regression, which gives each a more accurate rate.
 
+    Notes
+    -----
+    A firm's row is ``model.from_formula(formula, its_rows).fit().long_run_return()``. No firm informs another.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
     Examples
     --------
     >>> import statsmodels_ddm as ddm

@@ -79,6 +79,15 @@ def rolling(
     DataFrame
         By each window's last date, the columns of `fit_many`. Its ``plot_required_return()`` draws it.
 
+    Notes
+    -----
+    The row of date t is the long-run rate from the periods ``t - window + 1`` to t. Windows overlap, so their errors
+    are correlated.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
+
     Examples
     --------
     >>> import statsmodels_ddm as ddm

@@ -1,4 +1,4 @@
-"""The rate that today's price implies: eq01, solved for the rate."""
+"""The rate that today's price implies: eq. 1.1, solved for the rate."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -151,7 +151,7 @@ def implied_return(
 
     Notes
     -----
-    The rate k solves eq01 with a terminal value::
+    The rate k solves eq. 1.1 with a terminal value::
 
         P = sum(d_t / (1 + k)**t) + d_N (1 + g) / ((k - g) (1 + k)**N)
 
@@ -216,7 +216,7 @@ def _firms(price: Numbers, dividends: Numbers) -> _Firms:
 
 
 def _distributable(book: np.ndarray, earnings: np.ndarray, paid: np.ndarray, growths: np.ndarray) -> np.ndarray:
-    """The residual-income form is eq01 whose last dividend is the earnings that growth does not need."""
+    """The residual-income form is eq. 1.1 whose last dividend is the earnings that growth does not need."""
     if paid.shape[1] not in (1, earnings.shape[1]):
         raise ValueError(
             f"dividends= has {paid.shape[1]} years, and earnings= has {earnings.shape[1]}. Give a dividend for each "

@@ -1,4 +1,4 @@
-"""The present value of dividends (eq01), with a terminal value."""
+"""The present value of dividends (eq. 1.1), with a terminal value."""
 
 from typing import Any
 
@@ -56,7 +56,7 @@ def present_value(
 
     Notes
     -----
-    The value is ``Σ d_t / Π (1 + k_s)`` (eq01), plus ``d_N (1 + g) / (k_N - g)`` discounted from the last period.
+    The value is ``Σ d_t / Π (1 + k_s)`` (eq. 1.1), plus ``d_N (1 + g) / (k_N - g)`` discounted from the last period.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""The rates at which streams of payments are worth their prices: eq01, solved for many firms at once."""
+"""The rates at which streams of payments are worth their prices: eq. 1.1, solved for many firms at once."""
 
 import numpy as np
 from numpy.polynomial import Polynomial

@@ -112,7 +112,7 @@ class Equation:
 
 
 def listed_equation(history: History, variance: Variance) -> Equation:
-    """Build eq03 for a listed company, or eq93 for debt."""
+    """Build eq. 2.2 for a listed company, or eq. 5.1 for debt."""
     check_choice("variance", variance, ("constant", "proportional"))
     if variance == "proportional":
         return _solved(history, history.returns, history.covariates, False, True, 1.0)
@@ -121,7 +121,7 @@ def listed_equation(history: History, variance: Variance) -> Equation:
 
 
 def private_equation(history: History, price_to_book: float | None, allow_confounded: bool = False) -> Equation:
-    """Build eq30. A fixed ratio moves its term to the left side, and a non-payer has no such term.
+    """Build eq. 3.7. A fixed ratio moves its term to the left side, and a non-payer has no such term.
 
     A payout that is collinear with the covariates is refused, unless it is allowed because a prior may follow.
     """

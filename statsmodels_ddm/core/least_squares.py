@@ -112,7 +112,7 @@ def sandwich(
 
 
 def concentrated_loglike(ssr: float, nobs: int) -> float:
-    """The Gaussian log-likelihood at the variance that maximises it (eq07, with its 2π term)."""
+    """The Gaussian log-likelihood at the variance that maximises it (eq. 2.6, with its 2π term)."""
     return float(-nobs / 2 * (np.log(2 * np.pi * ssr / nobs) + 1)) if ssr > 0 else np.inf
 
 

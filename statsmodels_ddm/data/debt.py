@@ -11,7 +11,7 @@ from ..core.types import ArrayLike
 def debt_payments(interest: ArrayLike, net_borrowing: ArrayLike) -> pd.Series | np.ndarray:
     """The net payment to lenders: interest, plus repayments, less new borrowing.
 
-    ``DDM(debt, debt_payments(interest, net_borrowing))`` then estimates the lenders' rate (eq93).
+    ``DDM(debt, debt_payments(interest, net_borrowing))`` then estimates the lenders' rate (eq. 5.1).
 
     Parameters
     ----------
@@ -25,6 +25,14 @@ def debt_payments(interest: ArrayLike, net_borrowing: ArrayLike) -> pd.Series | 
     -------
     Series or ndarray
         Missing where either input is, and negative where the company borrowed more than it paid.
+
+    Notes
+    -----
+    ``payment_t = interest_t - net_borrowing_t``, which stands to debt as a dividend does to a price.
+
+    References
+    ----------
+    Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate of Return on Stock. arXiv:2206.09657.
 
     Examples
     --------

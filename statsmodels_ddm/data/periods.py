@@ -214,6 +214,11 @@ def to_periods(price: pd.Series, dividend: pd.Series | None = None, freq: str = 
     finished if no further price was due in it; daily prices may lack its last weekday, which can be a
     holiday. Dates are local to the time zone of `price`.
 
+    References
+    ----------
+    The periods are those of eq. 2.1 in Gankhuu, B. (2022). Parameter Estimation Methods of Required Rate
+    of Return on Stock. arXiv:2206.09657.
+
     Examples
     --------
     >>> import pandas as pd

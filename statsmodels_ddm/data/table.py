@@ -132,6 +132,14 @@ def read_table(
     --------
     read_history : Prices or book values, and dividends, with one row per period.
 
+    Notes
+    -----
+    The table is returned as written: no price is adjusted, and no rows are joined into periods.
+
+    References
+    ----------
+    ``docs/reading-files.md`` lists the formats and the vendors' layouts.
+
     Examples
     --------
     >>> import io

@@ -1,4 +1,4 @@
-"""The posterior of a regression under the conjugate prior (eq49 to eq53)."""
+"""The posterior of a regression under the conjugate prior (eqs. 3.25 to 3.29)."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 def _posterior(model: RegressionModel, prior: Conjugate) -> tuple[Solution, float]:
     """The posterior's mean, B and λ; and its ν."""
     equation = model.equation
-    # The prior acts as extra rows of the regression, which gives eq51 and eq53 without forming X'X.
+    # The prior acts as extra rows of the regression, which gives eqs. 3.27 and 3.29 without forming X'X.
     whiten = np.linalg.inv(np.linalg.cholesky(prior.scale))
     x, y = np.vstack([equation.x, whiten @ prior.weights]), np.append(equation.y, whiten @ prior.mean)
     try:

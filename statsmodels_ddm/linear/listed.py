@@ -41,8 +41,8 @@ class DDMResults(RegressionResults):
 class DDM(RegressionModel):
     """The required return of a listed company, from its prices and dividends.
 
-    The model is ``P_t = (1 + c_t'k) P_{t-1} - d_t + u_t`` (eq03). With the value of debt for ``P`` and the
-    payments to lenders for ``d``, it gives the lenders' rate (eq93).
+    The model is ``P_t = (1 + c_t'k) P_{t-1} - d_t + u_t`` (eq. 2.2). With the value of debt for ``P`` and the
+    payments to lenders for ``d``, it gives the lenders' rate (eq. 5.1).
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class DDM(RegressionModel):
     variance : {"constant", "proportional"}
         "constant" is the paper's. "proportional" scales the errors with the last price, as real prices need.
     link : {"identity", "log"}
-        "log" makes ``log(1 + k_t)`` linear in the covariates (eq92).
+        "log" makes ``log(1 + k_t)`` linear in the covariates (eq. 5.2).
     missing : {"raise", "drop"}
         "drop" leaves out each period that needs a missing value.
     periods_per_year : float, optional
@@ -63,7 +63,7 @@ class DDM(RegressionModel):
 
     Notes
     -----
-    The errors are normal and independent. With a constant variance and no covariates the estimate (eq08) is
+    The errors are normal and independent. With a constant variance and no covariates the estimate (eq. 2.7) is
     ``Σ P_{t-1} (P_t + d_t - P_{t-1}) / Σ P²_{t-1}``, the mean return weighted by the squared price. With a proportional
     variance it is the plain mean return.
 
@@ -112,7 +112,7 @@ class DDM(RegressionModel):
         return {"Variance": self.variance, "Link": self.link}
 
     def fit_bayes(self, prior: Prior | None = None) -> RateResultsWrapper:
-        """Compute the posterior in closed form (eq49 to eq53). The log link has none.
+        """Compute the posterior in closed form (eqs. 3.25 to 3.29). The log link has none.
 
         Parameters
         ----------

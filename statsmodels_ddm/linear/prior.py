@@ -77,7 +77,7 @@ class Prior(Stored):
 
     Notes
     -----
-    The posterior (eq49 to eq53) is normal-gamma too, with ``B = (B₀⁻¹ + X'X)⁻¹`` and mean ``B (B₀⁻¹ β₀ + X'y)``.
+    The posterior (eqs. 3.25 to 3.29) is normal-gamma too, with ``B = (B₀⁻¹ + X'X)⁻¹`` and mean ``B (B₀⁻¹ β₀ + X'y)``.
 
     References
     ----------

@@ -129,7 +129,7 @@ class PrivateCompanyResults(RatioEstimates, RegressionResults):
 class PrivateCompany(RegressionModel):
     """The required return and price-to-book ratio of a private company, from book value and dividends.
 
-    The model is ``b_t = c_t'k - δ Δ_t + u_t`` (eq30), where ``b_t`` is the growth of book value, ``Δ_t`` the
+    The model is ``b_t = c_t'k - δ Δ_t + u_t`` (eq. 3.7), where ``b_t`` is the growth of book value, ``Δ_t`` the
     dividend over the last book value, and δ the book-to-price ratio. Real books say little about δ: fix the
     ratio, or give it a prior with `fit_bayes`.
 

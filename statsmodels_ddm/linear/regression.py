@@ -145,7 +145,7 @@ class RegressionModel(RateModel, LikelihoodModel):
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
     ) -> RateResultsWrapper:
-        """Estimate under linear restrictions (eq23).
+        """Estimate under linear restrictions (eq. 2.28).
 
         Parameters
         ----------
@@ -179,7 +179,7 @@ class RegressionModel(RateModel, LikelihoodModel):
         return deliver(self._results_class(self, params, restriction, cov_type, cov_kwds, use_t, default_lags))
 
     def fit_bayes(self, prior: Prior | None = None) -> RateResultsWrapper:
-        """Compute the posterior in closed form (eq49 to eq53).
+        """Compute the posterior in closed form (eqs. 3.25 to 3.29).
 
         Parameters
         ----------

@@ -57,7 +57,7 @@ class Solver:
         return self.equation.y - self.mean(params)
 
     def estimate(self, restriction: Restriction | None) -> np.ndarray:
-        """The coefficients: eq08, or eq23 under a restriction."""
+        """The coefficients: eq. 2.7, or eq. 2.28 under a restriction."""
         equation = self.equation
         if restriction is None:
             if equation.confounded is not None:
@@ -79,7 +79,7 @@ class Solver:
 
 
 class LogSolver(Solver):
-    """The regression of a listed company in which ``log(1 + k_t)`` is linear (eq92)."""
+    """The regression of a listed company in which ``log(1 + k_t)`` is linear (eq. 5.2)."""
 
     link: Link = "log"
 

@@ -76,22 +76,22 @@ class ChainResults(RateResults):
 
     @property
     def predicted_marginal_probabilities(self) -> pd.DataFrame | np.ndarray:
-        """Each regime's probability by date, given the periods before: z(t|t-1) of eq41. Shape (T, N)."""
+        """Each regime's probability by date, given the periods before: z(t|t-1) of eq. 2.46. Shape (T, N)."""
         return self._labelled_probabilities("predicted")
 
     @property
     def filtered_marginal_probabilities(self) -> pd.DataFrame | np.ndarray:
-        """Each regime's probability by date, given the periods up to it: z(t|t) of eq41. Shape (T, N)."""
+        """Each regime's probability by date, given the periods up to it: z(t|t) of eq. 2.46. Shape (T, N)."""
         return self._labelled_probabilities("filtered")
 
     @property
     def smoothed_marginal_probabilities(self) -> pd.DataFrame | np.ndarray:
-        """Each regime's probability by date, given the whole sample: z(t|T) of eq42. Shape (T, N)."""
+        """Each regime's probability by date, given the whole sample: z(t|T) of eq. 2.47. Shape (T, N)."""
         return self._labelled_probabilities("smoothed")
 
     @property
     def transition_matrix(self) -> pd.DataFrame:
-        """The paper's P (eq39): rows are the regime moved from, and sum to 1."""
+        """The paper's P (eq. 2.43): rows are the regime moved from, and sum to 1."""
         return tables.transition_frame(self._transition)
 
     @property

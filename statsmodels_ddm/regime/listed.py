@@ -1,4 +1,4 @@
-"""The listed company whose required return switches between regimes: eq38 to eq46."""
+"""The listed company whose required return switches between regimes: eqs. 2.41 to 2.52."""
 
 from ..core.equations import listed_equation
 from ..core.input import intake
@@ -76,8 +76,8 @@ class MarkovDDM(RegimeModel):
 
     Notes
     -----
-    The model is ``P_t = (1 + c_t'k(s_t)) P_{t-1} - d_t + u_t`` (eq38), and the regime ``s_t`` moves by the matrix P
-    (eq39). With `exog_tvtp`, each row of P is a multinomial logit in the covariates, against the last regime.
+    The model is ``P_t = (1 + c_t'k(s_t)) P_{t-1} - d_t + u_t`` (eq. 2.41), and the regime ``s_t`` moves by the matrix P
+    (eq. 2.43). With `exog_tvtp`, each row of P is a multinomial logit in the covariates, against the last regime.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""The private company whose rate and ratio switch between regimes: ad08, eq47, eq48 and ad06."""
+"""The private company whose rate and ratio switch between regimes: eqs. 3.32, 3.36, 3.39 and 3.37."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class MarkovPrivateCompanyResults(RegimeRatios, RegimeResults):
 
     Notes
     -----
-    Regime j's price-to-book ratio is ``1 / δ(j)`` (eq48), and its value is that times book value.
+    Regime j's price-to-book ratio is ``1 / δ(j)`` (eq. 3.39), and its value is that times book value.
 
     References
     ----------
@@ -52,7 +52,7 @@ class MarkovPrivateCompanyResults(RegimeRatios, RegimeResults):
 class MarkovPrivateCompany(RegimeModel):
     """The required return and price-to-book ratio of a private company, switching between regimes.
 
-    The model is ``b_t = c_t'k(s_t) - δ(s_t) Δ_t + u_t`` (ad08), where ``b_t`` is the growth of book value,
+    The model is ``b_t = c_t'k(s_t) - δ(s_t) Δ_t + u_t`` (eq. 3.32), where ``b_t`` is the growth of book value,
     ``Δ_t`` the dividend over the last book value, and δ the book-to-price ratio. Real books say little about
     one δ, and less about several: fix the ratio if you can.
 
@@ -73,8 +73,8 @@ class MarkovPrivateCompany(RegimeModel):
 
     Notes
     -----
-    EM's steps are eq47 and eq48 for a payer, and ad06 for a company that pays nothing. An estimated δ switches even if
-    the rate does not.
+    EM's steps are eqs. 3.36 and 3.39 for a payer, and eq. 3.37 for a company that pays nothing. An estimated δ
+    switches even if the rate does not.
 
     References
     ----------

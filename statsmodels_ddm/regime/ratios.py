@@ -46,7 +46,7 @@ class RegimeRatios(ChainResults):
         return self._book_to_price_limits(alpha)
 
     def price_to_book(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each regime's price-to-book ratio 1/δ (eq48), with Fieller's interval.
+        """Each regime's price-to-book ratio 1/δ (eq. 3.39), with Fieller's interval.
 
         Parameters
         ----------

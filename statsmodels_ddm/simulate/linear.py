@@ -60,7 +60,7 @@ def listed(
 
     Notes
     -----
-    Prices follow ``P_t = (1 + k_t) P_{t-1} - d_t + u_t`` (eq03), with normal errors.
+    Prices follow ``P_t = (1 + k_t) P_{t-1} - d_t + u_t`` (eq. 2.2), with normal errors.
 
     References
     ----------
@@ -124,7 +124,7 @@ def private(
 
     Notes
     -----
-    Book value grows by ``b_t = k_t - Δ_t / m + u_t`` (eq30), with normal errors.
+    Book value grows by ``b_t = k_t - Δ_t / m + u_t`` (eq. 3.7), with normal errors.
 
     References
     ----------

@@ -68,7 +68,7 @@ def markov_listed(
 
     Notes
     -----
-    ``P_t = (1 + k(s_t)) P_{t-1} - d_t + u_t`` (eq38), with normal errors.
+    ``P_t = (1 + k(s_t)) P_{t-1} - d_t + u_t`` (eq. 2.41), with normal errors.
 
     References
     ----------
@@ -125,7 +125,7 @@ def markov_private(
 
     Notes
     -----
-    ``b_t = k(s_t) - δ(s_t) Δ_t + u_t`` (ad08), for the growth of book value and the payout, with normal errors.
+    ``b_t = k(s_t) - δ(s_t) Δ_t + u_t`` (eq. 3.32), for the growth of book value and the payout, with normal errors.
 
     References
     ----------

@@ -144,7 +144,8 @@ def state_space(
 
     Notes
     -----
-    The equations are those of `StateSpacePrivateCompany`: eq57 in the level form, and ad09 with dividends in the log.
+    The equations are those of `StateSpacePrivateCompany`: eq. 3.44 in the level form, and eq. 3.45 with dividends
+    in the log.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""The paper's EM algorithm (eq79 to eq86), for both forms, marks and an AR(p) ratio."""
+"""The paper's EM algorithm (eqs. 3.66 to 3.73), for both forms, marks and an AR(p) ratio."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ def _rate_step(system: System, mean: np.ndarray, second: np.ndarray) -> np.ndarr
 
 
 def _ratio_step(system: System, moments: Moments) -> tuple[float, np.ndarray]:
-    """Eq81 and eq82: the regression of ``m_t`` on its lags, about their means or the known long-run level."""
+    """Eq81 and eq. 3.69: the regression of ``m_t`` on its lags, about their means or the known long-run level."""
     centre = np.full(system.order + 1, system.centre) if system.pinned else moments.mean.mean(axis=0)
     deviation = moments.mean - centre
     products = deviation.T @ deviation + moments.cov.sum(axis=0)
@@ -29,7 +29,7 @@ def _ratio_step(system: System, moments: Moments) -> tuple[float, np.ndarray]:
 
 
 def maximization_step(system: System, moments: Moments) -> np.ndarray:
-    """The parameters that maximise eq79, with each variance at or above its floor."""
+    """The parameters that maximise eq. 3.66, with each variance at or above its floor."""
     mean, cov = moments.mean, moments.cov
     rate = _rate_step(system, mean, cov + mean[:, :, None] * mean[:, None, :])
     phi0, phi = _ratio_step(system, moments)

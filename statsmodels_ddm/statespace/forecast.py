@@ -1,4 +1,4 @@
-"""The forecast step (eq71), and company values from planned book values."""
+"""The forecast step (eq. 3.59), and company values from planned book values."""
 
 from dataclasses import dataclass, replace
 from typing import Any

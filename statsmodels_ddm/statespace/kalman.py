@@ -16,13 +16,13 @@ class Moments(NamedTuple):
     ----------
     llf : float
     mean, cov : ndarray (T, p + 1), (T, p + 1, p + 1)
-        Of ``z_t``: eq75 and eq77. The second element of ``z_t`` makes `cov` hold eq78 too.
+        Of ``z_t``: eqs. 3.62 and 3.64. The second element of ``z_t`` makes `cov` hold eq. 3.65 too.
     filtered, filtered_variance : ndarray (T,)
-        Of ``m_t`` given the data up to t: eq69 and eq70.
+        Of ``m_t`` given the data up to t: eqs. 3.57 and 3.58.
     e, e_squared : ndarray (T,)
         Expectations of the book equation's independent error and its square; zero where unobserved.
     v_squared : ndarray (T,)
-        The expectation of ``v_t²`` (eq86).
+        The expectation of ``v_t²`` (eq. 3.73).
     """
 
     llf: float
@@ -56,7 +56,7 @@ class Smoother:
         load(self._ssm, system, parts)
         filtered, smoothed = run_smoother(self._ssm)
         mean, cov = np.array(smoothed.smoothed_state).T, np.array(smoothed.smoothed_state_cov).T
-        # The errors' moments come from the disturbance smoother. Those of eq86 are equal, but lose every
+        # The errors' moments come from the disturbance smoother. Those of eq. 3.73 are equal, but lose every
         # digit as a variance nears zero. It starts at v_2, since v_1 is part of the first state.
         e = np.where(system.observed, np.asarray(smoothed.smoothed_measurement_disturbance)[0], 0.0)
         e_variance = np.asarray(smoothed.smoothed_measurement_disturbance_cov)[0, 0]
@@ -77,7 +77,7 @@ class Smoother:
 
 
 def score(system: System, params: np.ndarray, moments: Moments) -> np.ndarray:
-    """The gradient of the log-likelihood: by Fisher's identity, that of eq79 at the same parameters."""
+    """The gradient of the log-likelihood: by Fisher's identity, that of eq. 3.66 at the same parameters."""
     parts, mean, cov = system.split(params), moments.mean, moments.cov
     sigma2_u, sigma2_v, sigma2_e, sigma2_0 = parts.sigma2_u, parts.sigma2_v, parts.sigma2_e, parts.sigma2_0
     shock, loading = parts.shock_row, parts.loading

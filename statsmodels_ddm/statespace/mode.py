@@ -86,10 +86,10 @@ class ModeResults(RatioResults, AnchoredExtendable, CompoundRateResults, Residua
         alpha : float
             One minus the band's level.
         filtered : bool
-            Use only the books and marks up to each date (eq69), not all of them (eq75). The parameters and the
+            Use only the books and marks up to each date (eq. 3.57), not all of them (eq. 3.62). The parameters and the
             anchor still come from the whole history.
         parameter_uncertainty : bool
-            Widen the band for the errors of the parameters, by the delta method. False gives eq70 or eq77.
+            Widen the band for the errors of the parameters, by the delta method. False gives eqs. 3.58 or 3.64.
 
         Returns
         -------

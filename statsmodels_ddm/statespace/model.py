@@ -34,7 +34,7 @@ _MAXITER = {"ml": 1000, "em": 2000}
 class StateSpacePrivateCompany(BookEquationModel):
     """The required return of a private company whose price-to-book ratio ``m_t`` follows an autoregression.
 
-    The level form is eq57, ``Δ_t = -(1 + b_t) m_t + (1 + k_t) m_{t-1} + u_t``. The log form is ad09, extended
+    The level form is eq. 3.44, ``Δ_t = -(1 + b_t) m_t + (1 + k_t) m_{t-1} + u_t``. The log form is eq. 3.45, extended
     to dividend payers by an expansion about the anchor; its rate is a compound one. Books alone cannot fix the
     ratio, so give an anchor: `marks`, `price_to_book` or both.
 

@@ -46,7 +46,7 @@ class ResidualResults(RateResults):
 
     @cached_property
     def fittedvalues(self) -> pd.Series | np.ndarray:
-        """The book equation's left side as expected one period before (eq61)."""
+        """The book equation's left side as expected one period before (eq. 3.49)."""
         return self._by_period(self._expected_response())
 
     @cached_property

@@ -175,7 +175,7 @@ class StateSpaceResults(ModeResults, BookEquationResults):
         *,
         parameter_uncertainty: bool = True,
     ) -> StateSpaceForecast:
-        """Forecast the book equation and the ratio (eq71), and value the company at planned book values.
+        """Forecast the book equation and the ratio (eq. 3.59), and value the company at planned book values.
 
         Parameters
         ----------
@@ -189,7 +189,7 @@ class StateSpaceResults(ModeResults, BookEquationResults):
         exog : array_like, DataFrame or dict, optional
             Each period's covariates, if the model has any.
         parameter_uncertainty : bool
-            Widen the intervals for the errors of the parameters. False gives eq71 as it stands.
+            Widen the intervals for the errors of the parameters. False gives eq. 3.59 as it stands.
 
         Returns
         -------

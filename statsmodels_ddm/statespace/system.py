@@ -1,4 +1,4 @@
-"""The state-space system of both forms (eq58), as arrays.
+"""The state-space system of both forms (eq. 3.46), as arrays.
 
 The state is ``z_t = (m_t, ..., m_{t-p})``, so both errors of period t are linear in it. The observations
 are the book equation, the period's mark and the opening row's mark; the last two only where any exists.
@@ -49,7 +49,7 @@ class Parameters(NamedTuple):
 
     @property
     def transition(self) -> np.ndarray:
-        """The matrix A of eq58."""
+        """The matrix A of eq. 3.46."""
         matrix = np.eye(len(self.phi) + 1, k=-1, dtype=self.phi.dtype)
         matrix[0, :-1] = self.phi
         return matrix
@@ -63,7 +63,7 @@ class BookEquation(NamedTuple):
 
 
 def book_equation(form: Form, growth: np.ndarray, payout: np.ndarray, anchor: float) -> BookEquation:
-    """Build eq57, or ad09 expanded about the ratio `anchor`, from ``b_t`` and ``Δ_t``.
+    """Build eq. 3.44, or eq. 3.45 expanded about the ratio `anchor`, from ``b_t`` and ``Δ_t``.
 
     A period with NaN in either is unobserved: its response is NaN and its weight that of a non-payer.
     """
@@ -187,7 +187,7 @@ class System:
         return np.hstack(parts if self.correlated else parts[:-1])
 
     def book_row(self, parts: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """``ψ_t`` (T, p + 1) and ``π_t`` (T,) of eq58, with ``λ v_t`` moved into them."""
+        """``ψ_t`` (T, p + 1) and ``π_t`` (T,) of eq. 3.46, with ``λ v_t`` moved into them."""
         rate, loading = self.exog @ parts.rate, parts.loading
         row = np.empty((self.nobs, self.order + 1), dtype=rate.dtype)
         row[:] = loading * parts.shock_row

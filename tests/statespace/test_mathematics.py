@@ -11,9 +11,9 @@ import statsmodels_ddm as ddm
 from statsmodels_ddm.statespace.kalman import Smoother, score
 
 CASES = {
-    "eq57": ({"form": "level", "mark_every": None}, {"marks": None}),
+    "eq. 3.44": ({"form": "level", "mark_every": None}, {"marks": None}),
     "level with marks": ({"form": "level", "mark_every": 5}, {"form": "level"}),
-    "ad09": ({"payout": 0, "mark_every": None}, {"marks": None}),
+    "eq. 3.45": ({"payout": 0, "mark_every": None}, {"marks": None}),
     "log with marks": ({"mark_every": 5}, {"prior": None}),
     "correlated": ({"mark_every": 5}, {}),
 }

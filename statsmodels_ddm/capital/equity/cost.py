@@ -114,7 +114,7 @@ def cost_of_equity(
 
     Notes
     -----
-    This is the paper's Bayesian estimate (eq51), with its prior centred on a factor model::
+    This is the paper's Bayesian estimate (eq. 3.27), with its prior centred on a factor model::
 
         k = risk_free + beta * premium + w * a + extra_premium,    w = mispricing**2 / (mispricing**2 + se(a)**2)
 

@@ -1,4 +1,4 @@
-"""The paper's EM (eq41 to eq47) for a switching regression, on many starts at once.
+"""The paper's EM (eqs. 2.46 to 3.36) for a switching regression, on many starts at once.
 
 Every number that depends on the start is a set of `lanes`. A start's parameters are one matrix,
 `point`, with a row for each regime: its transition probabilities, its first-period probability,

@@ -1,4 +1,4 @@
-"""EM's expectation step (eq40 to eq42), on many starts at once.
+"""EM's expectation step (eqs. 2.45 to 2.47), on many starts at once.
 
 `data` is ``(y, x, observed)``, and `work` is what `workspace` makes. The probabilities of the move into period t start
 at row ``t * stride`` of `chain`, so constant ones have a stride of zero. Callers give N and K as constants where they
@@ -59,7 +59,7 @@ def _residual(y: Floats, x: Floats, point: Matrix, t: int, j: int, n: int, k: in
 
 @inlined
 def forward(data: Data, point: Matrix, chain: Matrix, stride: int, n: int, k: int, work: Work) -> Lanes:
-    """eq40 and eq41. Returns the log likelihood.
+    """Equations 2.45 and 2.46. Returns the log likelihood.
 
     Leaves the densities and z(t|t) in `work`, each up to a factor for the period, since division is slow.
     """
@@ -97,7 +97,7 @@ def forward(data: Data, point: Matrix, chain: Matrix, stride: int, n: int, k: in
 def backward(
     data: Data, point: Matrix, chain: Matrix, stride: int, n: int, k: int, work: Work, moves: Matrix, sums: Matrix
 ) -> None:
-    """eq42. Counts the expected `moves` (eq43), laid out as `chain` is, and fills in each regime's weighted `sums`.
+    """Count the expected `moves`, laid out as `chain` is, and fill in each regime's `sums` (eqs. 2.47 and 2.48).
 
     Leaves the first period's smoothed probabilities in the first row of the weights.
     """

@@ -1,4 +1,4 @@
-"""EM's maximisation step (eq43 to eq47), on many starts at once."""
+"""EM's maximisation step (eqs. 2.48 to 3.36), on many starts at once."""
 
 from ...core.jit import Floats, inner
 from ..point import SMALLEST_PROBABILITY
@@ -13,7 +13,7 @@ LEAST_GAIN = -1e-13
 
 @inner
 def update_coefficients(basis: Floats, point: Matrix, sums: Matrix, system: Matrix) -> None:
-    """eq46 and eq47 as one weighted regression over all regimes, moving only along `basis`.
+    """Equations 2.52 and 3.36 as one weighted regression over all regimes, moving only along `basis`.
 
     The ridge is on the step, so it keeps an empty regime still and does not move the maximum. The squared residuals
     in `sums` become those of the new coefficients.
@@ -46,7 +46,7 @@ def update_coefficients(basis: Floats, point: Matrix, sums: Matrix, system: Matr
 
 @inner
 def update_variances(switching: bool, floor: float, point: Matrix, sums: Matrix) -> None:
-    """eq46's variance, or one for each regime."""
+    """Equation 2.52's variance, or one for each regime."""
     n = len(point)
     periods, squares = spread(0.0), spread(0.0)
     for j in range(n):
@@ -58,7 +58,7 @@ def update_variances(switching: bool, floor: float, point: Matrix, sums: Matrix)
 
 @inner
 def update_first_period(point: Matrix, weight: Matrix) -> None:
-    """eq45."""
+    """Equation 2.50."""
     n = len(point)
     for j in range(n):
         point[j, n] = maximum(weight[0, j], SMALLEST_PROBABILITY)
@@ -66,7 +66,7 @@ def update_first_period(point: Matrix, weight: Matrix) -> None:
 
 @inner
 def normalise_rows(counts: Matrix, target: Matrix, n: int) -> None:
-    """eq43: turn counts of moves into probabilities."""
+    """Equation 2.48: turn counts of moves into probabilities."""
     for i in range(n):
         total = spread(0.0)
         for j in range(n):
@@ -104,7 +104,7 @@ def set_ergodic(chain: Matrix, n: int, work: Matrix) -> None:
 def count_first_period(point: Matrix, weight: Matrix, moves: Matrix, target: Matrix, work: Matrix) -> None:
     """Put in `target` the `moves`, plus counts that stand for an ergodic first period.
 
-    eq43 ignores that such a period depends on P. These counts, from Poisson's equation, have that term's gradient.
+    eq. 2.48 ignores that such a period depends on P. These counts, from Poisson's equation, have that term's gradient.
     """
     n = len(point)
     for i in range(n - 1):

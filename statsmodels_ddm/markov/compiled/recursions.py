@@ -35,7 +35,7 @@ def _move(log_transition: Floats, t: int, i: int, j: int) -> float:
 
 @kernel
 def hamilton_filter(log_density: Floats, log_transition: Floats, log_initial: Floats) -> tuple[Floats, Floats, Floats]:
-    """eq41: the logs of z(t|t-1), of z(t|t) and of each period's likelihood."""
+    """Equation 2.46: the logs of z(t|t-1), of z(t|t) and of each period's likelihood."""
     periods, n = log_density.shape
     predicted, filtered = np.empty((periods, n)), np.empty((periods, n))
     llf, terms = np.empty(periods), np.empty(n)
@@ -57,7 +57,7 @@ def hamilton_filter(log_density: Floats, log_transition: Floats, log_initial: Fl
 
 @kernel
 def kim_smoother(log_transition: Floats, predicted: Floats, filtered: Floats, smoothed: Floats, joint: Floats) -> None:
-    """eq42. Fills in z(t|T), given its last row, and ``joint[t, i, j]``, a move from i at t to j at t + 1."""
+    """Equation 2.47. Fills in z(t|T), given its last row, and ``joint[t, i, j]``, a move from i at t to j at t + 1."""
     periods, n = filtered.shape
     for t in range(periods - 2, -1, -1):
         for i in range(n):
@@ -103,7 +103,7 @@ def differentiate(
     scores: Floats,
     hessian: Floats,
 ) -> None:
-    """Carry exact first and second derivatives through eq41.
+    """Carry exact first and second derivatives through eq. 2.46.
 
     Parameters
     ----------

@@ -21,7 +21,7 @@ _BEST_STEP = 2.4
 
 @inner
 def draw_path(log_density: Floats, transitions: Floats, first: Floats, rng: Generator, path: Integers) -> None:
-    """Fill `path` by forward filtering (eq41) and backward sampling. `log_density`, shape (T, N), is overwritten."""
+    """Fill `path` by filtering (eq. 2.46) and backward sampling. `log_density`, shape (T, N), is overwritten."""
     periods, n = log_density.shape
     filtered, varies = log_density, int(len(transitions) > 1)
     for t in range(periods):

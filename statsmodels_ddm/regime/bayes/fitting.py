@@ -81,7 +81,7 @@ class BayesianFit:
 
         Notes
         -----
-        A sweep draws the path of regimes by forward filtering (eq41) and backward sampling. Given the path, the
+        A sweep draws the path of regimes by forward filtering (eq. 2.46) and backward sampling. Given the path, the
         transition probabilities are Dirichlet, the coefficients normal and the variances inverse gamma. Metropolis
         steps allow for a prior on the long run, for `initial`, for `exog_tvtp` and for the degrees of freedom.
 

@@ -59,8 +59,8 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
     Besides the parameters, `sample` and `probability` know ``long_run_return``, ``regime_return[j]``, ``ergodic[j]``,
     a private payer's ``price_to_book[j]``, and with Student-t errors ``degrees_of_freedom``.
 
-    The probabilities by date are those of eq41 and eq42, averaged over the draws. So the filtered and predicted ones
-    know the whole sample through the parameters, as those of `fit` do.
+    The probabilities by date are those of eqs. 2.46 and 2.47, averaged over the draws. So the filtered and predicted
+    ones know the whole sample through the parameters, as those of `fit` do.
 
     Examples
     --------

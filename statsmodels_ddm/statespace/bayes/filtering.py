@@ -1,4 +1,4 @@
-"""The Kalman filter and smoother (eq61 to eq78) at many values of the parameters at once.
+"""The Kalman filter and smoother (eqs. 3.49 to 3.65) at many values of the parameters at once.
 
 The last axis of every array runs over those values. The state is ``z_t`` less its long-run mean, and observations are
 taken one at a time, as in Durbin and Koopman, *Time Series Analysis by State Space Methods* (2012), section 6.4.
@@ -168,7 +168,7 @@ def ahead(system: System, params: np.ndarray, steps: int) -> np.ndarray:
 
 
 def _moved_back(values: np.ndarray, phi: np.ndarray) -> np.ndarray:
-    """Multiply the first axis by the transpose of eq58's matrix A."""
+    """Multiply the first axis by the transpose of eq. 3.46's matrix A."""
     moved = np.zeros_like(values)
     moved[:-1] = values[1:] + (phi if values.ndim == 2 else phi[:, None]) * values[0]
     return moved

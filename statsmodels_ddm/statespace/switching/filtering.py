@@ -146,7 +146,7 @@ class Inference:
 
     @cached_property
     def _backward(self) -> tuple[np.ndarray, np.ndarray]:
-        """The smoothed probability of each regime and of each move, from the first period on (eq42)."""
+        """The smoothed probability of each regime and of each move, from the first period on (eq. 2.47)."""
         log_filtered, n = self._log_filtered[1:], len(self.transition)
         log_predicted = np.logaddexp.reduce(self._log_filtered[:-1, :, None] + self._log_transition, axis=1)
         smoothed, joint = self.filtered.copy(), np.empty((len(log_filtered) - 1, n, n))

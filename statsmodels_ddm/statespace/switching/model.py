@@ -65,13 +65,13 @@ class MarkovStateSpacePrivateCompany(AnchoredModel, Model):
 
     Notes
     -----
-    The regime ``s_t`` is a Markov chain (eq39) that starts from its ergodic distribution. In the log form, ::
+    The regime ``s_t`` is a Markov chain (eq. 2.43) that starts from its ergodic distribution. In the log form, ::
 
         y_t = c_t'k(s_t) - ρ_t m_t + m_{t-1} + u_t
         m_t = phi0(s_t) + phi1 m_{t-1} + ... + v_t
 
-    where ``m_t`` is the log ratio and ``(u_t, v_t)`` is normal with the covariance of ``s_t``. The level form is eq57
-    with the same changes. The exact likelihood sums over N^T paths. Kim's filter keeps one normal state for each
+    where ``m_t`` is the log ratio and ``(u_t, v_t)`` is normal with the covariance of ``s_t``. The level form is
+    eq. 3.44 with the same changes. The exact likelihood sums over N^T paths. Kim's filter keeps one normal state for each
     regime, which is an approximation unless the regimes or the state are known.
 
     Regime 0 has the highest rate. If no rate switches it is the calmest, or else has the highest long-run ratio.

@@ -77,7 +77,7 @@ def _normalize(logs: np.ndarray, shares: np.ndarray) -> complex:
 
 @inner
 def _observe(mean: np.ndarray, cov: np.ndarray, i: int, link: np.ndarray, error: complex, variance: complex) -> complex:
-    """Update state i by an error whose covariance with it is `link` (eq69, eq70). Returns the error's log density."""
+    """Update state i by an error whose covariance with it is `link` (eqs. 3.57, 3.58). Returns its log density."""
     precision = _reciprocal(variance)
     for a in range(len(link)):
         gain = link[a] * precision
