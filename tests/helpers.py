@@ -29,6 +29,11 @@ def firms(path):
     return {ticker: rows.set_index("date") for ticker, rows in table.groupby("ticker")}
 
 
+def as_lists(frame):
+    """pandas 2.2.0's to_dict("list") turns dates into integers."""
+    return {name: list(column) for name, column in frame.items()}
+
+
 def codes(results):
     return [finding.code for finding in results.findings]
 

@@ -1,6 +1,7 @@
 """Every use of statsmodels' and patsy's inner workings, and of what differs between their versions."""
 
 import traceback
+import warnings
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+import scipy
 import statsmodels.formula
+from scipy import optimize
 from statsmodels.base.data import handle_data
 from statsmodels.tsa.statespace import kalman_smoother, mlemodel
 
@@ -29,6 +32,15 @@ def patsy_engine() -> Iterator[None]:
         yield
     finally:
         options.formula_engine = configured
+
+
+def minimize(*args: Any, **options: Any) -> optimize.OptimizeResult:
+    """SciPy's. Before 1.16 its SLSQP steps a rounding error past a bound, comes back, and warns of that."""
+    if np.lib.NumpyVersion(scipy.__version__) >= "1.16.0":
+        return optimize.minimize(*args, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        return optimize.minimize(*args, **options)
 
 
 def inside_a_diagnostic() -> bool:

@@ -2,8 +2,8 @@
 
 import datetime
 import os
-from collections.abc import Mapping, Sequence
-from typing import Literal, Protocol, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ class ForeignFrame(Protocol):
 
     def to_pandas(self) -> pd.DataFrame:
         """The same table in pandas."""
+
+    def __iter__(self) -> Iterator[Any]: ...
 
 
 #: Numbers in rows: a column, or several.

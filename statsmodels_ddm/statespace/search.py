@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg, optimize
 
+from ..core.compat import minimize
 from ..core.hypotheses import Restriction
 from . import em
 from .coordinates import Coordinates
@@ -154,7 +155,7 @@ class Surface(ABC):
             "fun": lambda x: self._violation(x)[0],
             "jac": lambda x: self._violation(x)[1],
         }
-        found = optimize.minimize(
+        found = minimize(
             self._loss,
             x,
             jac=True,

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import as_lists
 from scipy import optimize, stats
 
 import statsmodels_ddm as ddm
@@ -169,7 +170,7 @@ def test_tables_of_one_row_for_each_peer():
         last.drop(columns="date").set_axis(["BVPS", "DPS", "EPS", "Symbol", "Share price"], axis=1).to_csv(index=False)
     )
     stated = last.assign(**{"P/B": last["price"] / last["book"]}).drop(columns="book")
-    for table in (io.StringIO(text), stated, last.set_index("ticker").rename_axis(None), last.to_dict("list")):
+    for table in (io.StringIO(text), stated, last.set_index("ticker").rename_axis(None), as_lists(last)):
         assert estimate(firm(roe=0.2), table) == pytest.approx(expected)
     assert estimate(firm().iloc[-1], {"firm": list("abc"), "price_to_book": [1, 2, 4]}) == pytest.approx(2)
 

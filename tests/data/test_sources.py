@@ -69,7 +69,7 @@ SOURCES = {
     "date objects": lambda: CLEAN.set_axis(QUARTERS.date),
     "firm in the index": lambda: pd.concat({"AA": CLEAN}),
     "dates across": lambda: CLEAN.T,
-    "polars": lambda: pytest.importorskip("polars").DataFrame(CLEAN.reset_index().to_dict("list")),
+    "polars": lambda: pytest.importorskip("polars").DataFrame(as_lists(CLEAN.reset_index())),
     "text": lambda: io.StringIO(CLEAN.to_csv()),
     "gzip": lambda: io.BytesIO(gzip.compress(CLEAN.to_csv().encode())),
     "zip": lambda: zipped(prices=CLEAN.to_csv()),
@@ -123,7 +123,7 @@ def test_the_frames_of_yfinance():
 def test_to_periods_takes_any_dtype_and_polars():
     assert_clean(to_periods(CLEAN["price"].astype("Float64"), CLEAN["dividend"].astype("Float64")))
     polars = pytest.importorskip("polars")
-    price, paid = (polars.DataFrame(CLEAN[name].reset_index().to_dict("list")) for name in CLEAN)
+    price, paid = (polars.DataFrame(as_lists(CLEAN[name].reset_index())) for name in CLEAN)
     assert_clean(to_periods(price, paid))
 
 

@@ -254,7 +254,7 @@ def test_absurd_forecasts_and_fixed_parameters_are_refused(posterior):
 def test_the_level_forms_narrow_mode_is_found_among_many_covariates():
     data = company(40, 1, form="level")
     data[list("abcde")] = np.random.default_rng(0).normal(size=(41, 5)) * np.logspace(-6, 6, 5)
-    results = model_of(data, "book ~ a + b + c + d + e", marks=None).fit_bayes(draws=500)
+    results = model_of(data, "book ~ a + b + c + d + e", marks=None).fit_bayes()
     assert abs(results.long_run_return()["estimate"] - 0.025) < 0.005
 
 

@@ -174,7 +174,8 @@ def _leverage(peers: PeerTable) -> pd.Series:
     ratios = (figures["debt"] / figures["price"].where(figures["price"] > 0)).fillna(figures["debt_to_equity"])
     # Net cash counts as no debt. A ratio past the limit has total debt over the price of one share.
     last = ratios.groupby(peers.rows["firm"]).last().clip(lower=0)
-    return last.where((last <= LARGEST_LEVERAGE) & (last.median() <= LARGEST_LEVERAGE / 2))
+    usual = last.notna().any() and last.median() <= LARGEST_LEVERAGE / 2
+    return last.where((last <= LARGEST_LEVERAGE) & usual)
 
 
 def _staleness(latest: pd.Timestamp, date: pd.Timestamp | None) -> list[Finding]:

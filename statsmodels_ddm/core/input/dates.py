@@ -26,6 +26,8 @@ _YEAR_NAME = re.compile(r"(f|fiscal[ _]?)?years?|fy|yr", re.IGNORECASE)
 _DATE_NAME = re.compile(
     rf"{_YEAR_NAME.pattern}|.*date|time|period|month|quarter|qtr|y+[mq]+d*|year.?(month|quarter)", re.IGNORECASE
 )
+# Timestamps in nanoseconds, which were pandas' default before version 3, end in April 2262.
+_LAST_NANOSECOND_YEAR = 2260
 _DAY = pd.Timedelta(days=1)
 
 
@@ -241,7 +243,13 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
     else:
         months = 12 // count
         offset = pd.offsets.MonthEnd(months) if last.is_month_end else pd.DateOffset(months=months)
+    if last.unit == "ns" and last.year + steps / (count or 1) > _LAST_NANOSECOND_YEAR:
+        last = last.as_unit("us")
     try:
-        return pd.DatetimeIndex([last + offset * step for step in reversed(ahead)][::-1], name=index.name)
+        return pd.DatetimeIndex(
+            [last + offset * step for step in reversed(ahead)][::-1],
+            dtype=index.as_unit(last.unit).dtype,
+            name=index.name,
+        )
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{steps:,} steps from {name_label(last)} run past the end of the calendar.") from error

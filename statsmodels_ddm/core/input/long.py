@@ -10,13 +10,14 @@ from .dates import as_dates, is_calendar, is_dated, name_labels
 from .order import date_column, dated_frame
 
 
-def flat_frame(data: pd.DataFrame, by: str, date: str | None) -> pd.DataFrame:
+def flat_frame(data: pd.DataFrame, by: Hashable, date: Hashable | None) -> pd.DataFrame:
     """Make `by` and `date` columns, where they name levels of the index, and check that each row has a firm."""
     if by is None or isinstance(by, list | pd.Series | pd.Index | np.ndarray):
         raise ValueError("by= must be the name of the one column that says which firm a row belongs to.")
     for name in (by, date):
         if name is not None and name in data.index.names and name not in data.columns:
-            data = data.assign(**{name: data.index.get_level_values(name)})
+            data = data.copy(deep=False)
+            data[name] = data.index.get_level_values(name)
     if isinstance(data.index, pd.MultiIndex) and by in data.index.names:
         data = data.droplevel(by)
     check_columns(data, by=by, date=date)

@@ -71,8 +71,8 @@ class MarkovStateSpacePrivateCompany(AnchoredModel, Model):
         m_t = phi0(s_t) + phi1 m_{t-1} + ... + v_t
 
     where ``m_t`` is the log ratio and ``(u_t, v_t)`` is normal with the covariance of ``s_t``. The level form is
-    eq. 3.44 with the same changes. The exact likelihood sums over N^T paths. Kim's filter keeps one normal state for each
-    regime, which is an approximation unless the regimes or the state are known.
+    eq. 3.44 with the same changes. The exact likelihood sums over N^T paths. Kim's filter keeps one normal state for
+    each regime, which is an approximation unless the regimes or the state are known.
 
     Regime 0 has the highest rate. If no rate switches it is the calmest, or else has the highest long-run ratio.
 
@@ -223,8 +223,8 @@ class MarkovStateSpacePrivateCompany(AnchoredModel, Model):
         start_params : array_like, optional
             A start of your own. It replaces the guesses, unless `search_reps` is given too.
         search_reps : int, optional
-            The number of starts that guess the regimes from the one-regime fit's errors. By default 10 for each
-            regime after the first.
+            The number of starts that guess the regimes from the one-regime fit's errors. By default 10 for
+        each         regime after the first.
         maxiter : int
             The most iterations from each start.
         rng : int or numpy.random.Generator, optional
