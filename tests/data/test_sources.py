@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import as_lists
 
 from statsmodels_ddm import DataWarning, read_history, read_table, to_periods
 from statsmodels_ddm.data import cells, text

@@ -237,7 +237,8 @@ data = ddm.simulate.markov_listed(30, rng=0)
 model = ddm.MarkovDDM(data["price"], data["dividend"])
 assert "numba" not in sys.modules
 from numba.core import caching
-caching.CacheImpl._locator_classes = [each for each in caching.CacheImpl._locator_classes if "UserProvided" in each.__name__]
+locators = caching.CacheImpl._locator_classes
+locators[:] = [each for each in locators if "UserProvided" in each.__name__]
 print(model.loglike(model.start_params))
 """
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"), "PYTHONPATH": os.pathsep.join(sys.path)}
