@@ -45,7 +45,7 @@ def flat_table(source: Source, name: str) -> pd.DataFrame:
             title, usual = ("date", names.DATE) if is_dated(as_dates(labels)) else ("firm", _FIRM)
             title = None if find(table.columns, usual) else title
         if title is not None and title not in table.columns:
-            columns[str(title)] = labels
+            columns[str(title)] = labels.array
     frame = table.rename(columns=str).assign(**columns).reset_index(drop=True)
     frame.attrs = table.attrs
     return frame

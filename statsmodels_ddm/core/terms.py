@@ -13,7 +13,7 @@ import pandas as pd
 import patsy
 
 from . import compat
-from .input.dates import as_dates, future_labels, is_dated, name_labels
+from .input.dates import as_dates, followed_by, future_labels, is_dated, name_labels
 from .storage import Stored
 
 _UFUNC_HOMES = ("numpy", "scipy.special")
@@ -147,7 +147,7 @@ def _among(data: pd.DataFrame, past: pd.DataFrame, ahead: bool) -> np.ndarray | 
     if not ahead:
         if not is_dated(past.index) or type(labels) is not type(past.index) or not labels.is_unique:
             return None
-        rows = past.index.append(future_labels(past.index, len(labels))).get_indexer(labels)
+        rows = followed_by(past.index, future_labels(past.index, len(labels))).get_indexer(labels)
         later = np.sort(rows[rows >= len(past)])
         return rows if (rows >= 0).all() and (later == len(past) + np.arange(len(later))).all() else None
     return len(past) + np.arange(len(data))

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import take
 
 from ..core.input.dates import infer_periods_per_year, name_label, name_labels
 from . import names, vendors
@@ -63,7 +62,7 @@ class _Plan:
         dated = records.delisting.booked(records.frame, log) if records.delisting else records.frame
         levels = [part for part in ("price", "book") if part in dated]
         # A row that the reader has added has the position -1, which gives a missing value.
-        kept = {name: take(values, dated["row"].to_numpy(), allow_fill=True) for name, values in self.kept.items()}
+        kept = {name: pd.Series(values).reindex(dated["row"]).array for name, values in self.kept.items()}
         ended = records.delisting is not None
         frame = one_row_per_period(dated[levels].assign(**kept), payouts.paid, self.code, log, ended=ended)
         frame["dividend"] += payouts.growth_in_kind(dated[levels[0]], frame[levels[0]], log)

@@ -6,6 +6,7 @@ import pandas as pd
 from ..core.findings import NotApplicableError
 from ..core.forecast import Future, draw_normal
 from ..core.input.checks import check_count
+from ..core.input.dates import followed_by
 from ..core.paths import check_draws
 from ..markov import chain, logit, rates
 from ..markov import point as pt
@@ -85,7 +86,7 @@ def continue_history(
     return draw_history(
         history.name,
         history.last_level,
-        history.dates[[history.last_row]].append(labels),
+        followed_by(history.dates[[history.last_row]], labels),
         transitions,
         centre.opening(history)[0] @ centre.moves(tvtp, 0)[0],
         estimate.regression.layout.rate_gradients(covariates) @ estimate.params,

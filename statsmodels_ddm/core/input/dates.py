@@ -253,3 +253,10 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
         )
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{steps:,} steps from {name_label(last)} run past the end of the calendar.") from error
+
+
+def followed_by(index: pd.Index, later: pd.Index) -> pd.Index:
+    """`index` and then its `future_labels`, which may be in a coarser unit in order to reach so far."""
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.as_unit(later.unit)
+    return index.append(later)

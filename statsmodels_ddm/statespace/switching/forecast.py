@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.forecast import draw_normal, future_of
-from ...core.input.dates import future_labels
+from ...core.input.dates import followed_by, future_labels
 from ...core.rates import Unit, rate_table
 from ...core.types import Covariates
 from ...markov import chain
@@ -136,7 +136,7 @@ def continue_history(
         np.resize(given, len(labels)),
         anchor=np.exp(system.centre or 0.0) if system.form == "log" else 1.0,
         start=history.last_level,
-        index=history.dates[[history.last_row]].append(labels),
+        index=followed_by(history.dates[[history.last_row]], labels),
     )
     frame["price_to_book"] *= specification.peer_factor[history.last_row]
     return frame.assign(regime=pd.array([None, *paths.regimes[:, 0]], dtype="Int64"))
