@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from .forecast import Forecast
+
 
 class RateResults(Removable, ABC):
     """What all results share. Mixed in before a statsmodels results class.
@@ -197,6 +199,14 @@ class RateResults(Removable, ABC):
         return self._rate_table(
             self._long_run(alpha), alpha, annualize, None, None if arithmetic is None else arithmetic[0]
         )
+
+    @abstractmethod
+    def get_forecast(self, steps: int = 1, *args: Any, **kwargs: Any) -> "Forecast":
+        """Forecast `steps` periods ahead, with intervals."""
+
+    def forecast(self, steps: int = 1, *args: Any, **kwargs: Any) -> pd.Series | np.ndarray:
+        """The `predicted_mean` of `get_forecast`, which takes the same arguments."""
+        return self.get_forecast(steps, *args, **kwargs).predicted_mean
 
     def rate_influence(self) -> pd.Series:
         """How far each period moves the long-run rate, up to a common factor.

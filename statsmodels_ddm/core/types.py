@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -39,4 +39,6 @@ Missing: TypeAlias = Literal["raise", "drop"]
 Variance: TypeAlias = Literal["constant", "proportional"]
 #: A day, a period such as "2020Q1", or a year.
 DateLike: TypeAlias = datetime.date | pd.Period | str | int
+#: A period, by position or by label.
+Row: TypeAlias = Hashable | None
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -14,7 +14,7 @@ from ..core.bayes import RATE_NAMES, NoFrequentistTests, inequalities
 from ..core.diagnostics import data_findings
 from ..core.extras import require
 from ..core.findings import Finding, NotApplicableError
-from ..core.forecast import Forecast, generator
+from ..core.forecast import generator
 from ..core.input.checks import check_count
 from ..core.input.limits import MOST_DRAWS
 from ..core.model import RateModel
@@ -93,10 +93,6 @@ class PosteriorResults(NoFrequentistTests, RateResults, LikelihoodModelResults):
     @abstractmethod
     def predict(self, *args: Any, **kwargs: Any) -> Any:
         """The expected left side of the model's equation, within the sample."""
-
-    @abstractmethod
-    def get_forecast(self, steps: int = 1, *args: Any, **kwargs: Any) -> Forecast:
-        """Forecast from the draws, so that the intervals hold the doubt about every parameter."""
 
     def _rate_quantities(self) -> dict[str, np.ndarray]:
         """The draws of each rate a period that has a name. They may not read the data."""

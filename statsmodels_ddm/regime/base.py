@@ -12,16 +12,16 @@ from ..core.equations import Equation
 from ..core.findings import NotApplicableError
 from ..core.history import History
 from ..core.input.checks import by_name, check_choice
+from ..core.input.spans import rows_between
 from ..core.model import RateModel, with_history
 from ..core.results import deliver
-from ..core.types import ArrayLike, Covariates, Frame, Hypothesis, Missing, Scope, Seed, Table
+from ..core.types import ArrayLike, Covariates, Frame, Hypothesis, Missing, Row, Scope, Seed, Table
 from ..markov import chain, logit
 from ..markov import point as pt
 from ..markov.chain import Probabilities
 from . import inherited, restrictions, tvtp
 from .bayes.fitting import BayesianFit
 from .covariance import COV_TYPES, CovType
-from .inherited import Row
 from .likelihood import Evaluation
 from .options import specification
 from .regression import Estimate, SwitchingRegression
@@ -227,7 +227,7 @@ class RegimeModel(BayesianFit, RateModel, MarkovRegression):
         conditional: bool = False,
     ) -> Table | np.ndarray:
         """The expected price, or growth of book value, within the sample. See the results' `predict`."""
-        rows, means = inherited.rows_between(self.history.index, start, end), self.predict_conditional(params)[:, 0].T
+        rows, means = rows_between(self.history.index, start, end), self.predict_conditional(params)[:, 0].T
         if not conditional:
             means = (means * self._evaluate(params).probabilities(probabilities or "smoothed")).sum(axis=1)
         if not self.history.is_pandas:

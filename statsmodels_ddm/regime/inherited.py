@@ -1,22 +1,16 @@
 """The forms in which statsmodels' own regime classes hold things, and the wrapper of our results."""
 
-from collections.abc import Hashable
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from statsmodels.base.data import handle_data
 from statsmodels.tools.tools import Bunch
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression, MarkovRegressionResultsWrapper
 from statsmodels.tsa.regime_switching.markov_switching import KimSmootherResults, MarkovSwitchingParams
 
-from ..core.findings import NotApplicableError
 from ..core.results import StoredWrapper
 from ..markov import point as pt
 from .regression import Estimate, SwitchingRegression
-
-#: A period, by position or by label.
-Row: TypeAlias = Hashable | None
 
 
 def initialise(model: MarkovRegression, regression: SwitchingRegression) -> None:
@@ -36,23 +30,6 @@ def initialise(model: MarkovRegression, regression: SwitchingRegression) -> None
     model.exog = model.data.exog = history.covariates
     model.data.ynames, model.data.xnames = history.name, list(equation.names)
     model.data.param_names = model.param_names
-
-
-def rows_between(index: pd.Index, start: Row, end: Row) -> slice:
-    """As in statsmodels, an integer is a position, anything else a label, and `end` is included."""
-    bounds = []
-    for key, side, default in ((start, "left", 0), (end, "right", len(index))):
-        if key is None:
-            bounds.append(default)
-        elif isinstance(key, int | np.integer):
-            if not -len(index) <= key < len(index):
-                raise NotApplicableError(f"Position {key} is outside the sample. Use get_forecast.")
-            bounds.append(int(key) % len(index) + (side == "right"))
-        else:
-            if index.get_slice_bound(key, "left") == len(index):
-                raise NotApplicableError(f"{key} is after the sample. Use get_forecast.")
-            bounds.append(index.get_slice_bound(key, side))
-    return slice(*bounds)
 
 
 def raw_results(model: MarkovRegression, estimate: Estimate) -> KimSmootherResults:

@@ -1,31 +1,22 @@
-"""What a fitted regime model expects: within the sample, on new rows, and ahead."""
+"""What a fitted regime model expects, at its estimates."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.extension import from_frame
-from ..core.findings import NotApplicableError
 from ..core.forecast import DRAWS, future_of, future_values, generator
-from ..core.input.checks import is_pandas, positions_of
-from ..core.input.dates import as_dates, future_labels
-from ..core.input.frames import is_frame
-from ..core.types import ArrayLike, Covariates, Frame, Numbers, Seed, Table
+from ..core.input.dates import future_labels
+from ..core.types import Covariates, Numbers, Row, Seed, Table
 from ..markov.chain import Probabilities
 from ..markov.forecast import RegimeForecast
 from . import ahead
 from .covariance import CovType
-from .extension import ExtendableRegimes
-from .inherited import Row
+from .expected import ExpectedLevels
 from .regression import Estimate
 
-_OTHER_WAYS = "For periods ahead use get_forecast; within the sample, start= and end=; for another history, apply."
 
-
-class RegimePredictions(ExtendableRegimes):
+class RegimePredictions(ExpectedLevels):
     """The part of `RegimeResults` that predicts, forecasts and simulates."""
 
     cov_type: CovType
@@ -35,64 +26,10 @@ class RegimePredictions(ExtendableRegimes):
     def _estimate(self) -> Estimate:
         """The parameters on the model's data."""
 
-    def predict(
-        self,
-        start: Row | ArrayLike | Frame = None,
-        end: Row = None,
-        probabilities: Probabilities | None = None,
-        conditional: bool = False,
-        **new: Any,
+    def _in_sample(
+        self, start: Row, end: Row, probabilities: Probabilities | None, conditional: bool
     ) -> Table | np.ndarray:
-        """The expected price, or growth of book value, of periods in the sample or of new rows.
-
-        Parameters
-        ----------
-        start, end : int or label, optional
-            The first and last period, by position or date. In place of both, `start` may be rows as `append` takes
-            them, which follow the sample or begin where it does.
-        probabilities : {"smoothed", "filtered", "predicted"}, optional
-            The regimes' weights. Only "predicted" gives a forecast one period ahead, and it is the default for rows
-            that are given. Otherwise the default is statsmodels', "smoothed", which has seen the outcome.
-        conditional : bool
-            Give a column for each regime, not their average.
-        **new
-            The other arguments of `append`, such as `dividend`.
-
-        Returns
-        -------
-        Series, DataFrame or ndarray
-        """
-        if start is None and (is_frame(new.get("exog")) or isinstance(new.get("exog"), Mapping)):
-            start = new.pop("exog")
-        if isinstance(start, Hashable) and not is_frame(start):
-            if new:
-                raise NotApplicableError(f"{list(new)} can only go with new rows of levels. {_OTHER_WAYS}")
-            return self.model.predict(self.params, start, end, probabilities, conditional)
-        if end is not None:
-            raise ValueError("Give new rows, or start and end, not both.")
-        results, first = self._on_rows(start, new)
-        return results.predict(None, None, probabilities or "predicted", conditional)[first:]
-
-    def _on_rows(self, rows: ArrayLike | Frame, new: dict[str, Any]) -> tuple[Any, int]:
-        """These results carried to `rows`, and the position of the first period that `rows` end."""
-        history = self.model.history
-        try:
-            level = from_frame(history, rows, 0.0, None, new.get("date"))[0]
-            if is_pandas(level) and history.is_pandas and 0 in positions_of(as_dates(level.index), history.dates):
-                return self.apply(rows, **new), 0
-            return self.append(rows, **new), self.nobs
-        except ValueError as error:
-            raise ValueError(f"These rows cannot be predicted. {error} {_OTHER_WAYS}") from error
-
-    @property
-    def fittedvalues(self) -> np.ndarray:
-        """`predict` with smoothed probabilities, as in statsmodels."""
-        return np.asarray(self.predict())
-
-    @property
-    def resid(self) -> np.ndarray:
-        """The price, or growth of book value, less `fittedvalues`."""
-        return self.model.equation.endog - self.fittedvalues
+        return self.model.predict(self.params, start, end, probabilities, conditional)
 
     def get_forecast(
         self,

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..core.findings import NotApplicableError
-from ..core.input.checks import refuse_new_rows
+from ..core.input.spans import refuse_new_rows
 from ..core.results import RateResults
 from .residuals import ResidualResults, standardized_errors
 
@@ -56,10 +56,6 @@ class BookEquationResults(ResidualResults, MLEResults):
             return self.fittedvalues
         mean = self.get_prediction(start, end, **options).predicted_mean
         return mean if mean.ndim == 1 else mean.iloc[:, 0] if isinstance(mean, pd.DataFrame) else mean[:, 0]
-
-    def forecast(self, steps: int = 1, **plans: Any) -> Any:
-        """The `predicted_mean` of `get_forecast`, which takes the same arguments."""
-        return self.get_forecast(steps, **plans).predicted_mean
 
     def simulate(self, nsimulations: int | None = None, **options: Any) -> Any:
         """Draw the book equation's left side at the estimates. See the model's `simulate` for the options."""

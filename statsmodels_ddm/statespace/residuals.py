@@ -15,7 +15,9 @@ from ..core import compat, plotting
 from ..core.extras import require
 from ..core.findings import NotApplicableError
 from ..core.input.checks import check_choice
+from ..core.input.spans import rows_between
 from ..core.results import RateResults
+from ..core.types import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +55,11 @@ class ResidualResults(RateResults):
     def resid(self) -> pd.Series | np.ndarray:
         """The errors of `fittedvalues`."""
         return self._by_period(self.model.specification.system.response - self._expected_response())
+
+    def predict(self, start: Row = None, end: Row = None) -> pd.Series | np.ndarray:
+        """`fittedvalues`, from the period `start` to the period `end`, each a position or a date."""
+        rows, fitted = rows_between(self.model.history.index, start, end), self.fittedvalues
+        return fitted.iloc[rows] if isinstance(fitted, pd.Series) else fitted[rows]
 
     def _standardized(self) -> np.ndarray:
         return np.asarray(self._by_period(self._normal_errors()))

@@ -114,3 +114,19 @@ def test_a_stored_result_names_no_class_that_could_move(kind):
     assert {word for word in words if word.startswith(("pandas", "statsmodels", "scipy", "numpy", "patsy.design"))} == {
         "statsmodels_ddm.core.storage"
     }
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "PanelDDM"])
+def test_forecast_is_the_mean_of_get_forecast(kind):
+    results, future = fit(kind, "formula"), {"x": [0.5, -0.5]}
+    expected = results.get_forecast(2, exog=future).predicted_mean
+    np.testing.assert_allclose(results.forecast(2, exog=future), expected)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "StateSpace" in kind])
+def test_a_state_space_predict_takes_dates_and_refuses_new_rows(kind):
+    results = fit(kind, "formula")
+    expected = results.fittedvalues[3:8]
+    np.testing.assert_allclose(results.predict(expected.index[0], expected.index[-1]), expected)
+    with pytest.raises(ValueError, match="append"):
+        results.predict(data_for(kind)[-3:])

@@ -79,3 +79,12 @@ def test_predicts_new_rows_one_period_ahead():
 def test_predict_points_to_get_forecast_for_other_rows(rows):
     with pytest.raises(ValueError, match="get_forecast"):
         build(OLD, "price ~ x").fit().predict(rows)
+
+
+def test_a_posterior_predicts_new_rows_without_seeing_their_outcome():
+    posterior = build(OLD, "price ~ x").fit_bayes()
+    predicted = posterior.predict(NEW)
+    assert predicted.index.equals(NEW.index)
+    assert_allclose(predicted[:1], posterior.forecast(1, NEW["dividend"][:1], NEW[:1]), rtol=1e-3)
+    higher = NEW[:8].assign(price=NEW["price"][:8] * np.r_[np.ones(7), 1.05])
+    assert_allclose(posterior.predict(higher), posterior.predict(NEW[:8]))

@@ -48,14 +48,6 @@ def check_columns(data: pd.DataFrame, **options: object) -> None:
             raise ValueError(f"{option}={column!r} {problem} of the data: {name_labels(data.columns, 12)}.")
 
 
-def refuse_new_rows(start: object) -> None:
-    """Refuse a table where a ``predict`` that stays inside the sample takes its first period."""
-    if np.ndim(start):  # type: ignore[arg-type]
-        raise ValueError(
-            "This predict covers only the sample. For new rows use append(rows).predict(), or get_forecast."
-        )
-
-
 def is_pandas(values: object) -> bool:
     """Tell whether `values` carries row labels."""
     return isinstance(values, pd.Series | pd.DataFrame)

@@ -8,21 +8,21 @@ import pandas as pd
 
 from ...core.findings import Finding, NotApplicableError
 from ...core.forecast import DRAWS, future_of, generator
-from ...core.input.checks import check_choice, refuse_new_rows
+from ...core.input.checks import check_choice
+from ...core.input.spans import rows_between
 from ...core.look_ahead import look_ahead
 from ...core.paths import check_draws
 from ...core.summary import number
 from ...core.tables import INTERVAL
-from ...core.types import Covariates, Numbers, Seed, Table
+from ...core.types import Covariates, Numbers, Row, Seed, Table
 from ...markov.chain import PROBABILITIES, Probabilities
 from ...markov.diagnostics import thin_regimes
 from ...markov.forecast import RegimeForecast
 from ...markov.results import ChainResults
 from ...posterior.draws import Draws, mean_and_limits, quantiles
 from ...posterior.results import PosteriorResults
-from ..extension import ExtendableRegimes
+from ..expected import ExpectedLevels
 from ..forecast import ParameterSets
-from ..inherited import Row, rows_between
 from ..ratios import RegimeRatios
 from ..summary import Facts
 from . import diagnostics
@@ -43,7 +43,7 @@ _STUDENT = (
 )
 
 
-class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
+class RegimePosterior(ChainResults, ExpectedLevels, PosteriorResults):
     """The results of `MarkovDDM.fit_bayes`. Estimates are posterior means, and intervals equal-tailed.
 
     Attributes
@@ -260,41 +260,15 @@ class RegimePosterior(ChainResults, ExtendableRegimes, PosteriorResults):
         means = (found.coefficients[:, : covariates.shape[1]] * covariates).sum(axis=1)
         return self._rate_table(self._limits_by_row(held, history.nobs, alpha, means), alpha, annualize, history.index)
 
-    def predict(
-        self, start: Row = None, end: Row = None, probabilities: Probabilities | None = None, conditional: bool = False
+    def _in_sample(
+        self, start: Row, end: Row, probabilities: Probabilities | None, conditional: bool
     ) -> Table | np.ndarray:
-        """The posterior mean of the expected price, or growth of book value, within the sample.
-
-        Parameters
-        ----------
-        start, end : int or label, optional
-            The first and last period, by position or date.
-        probabilities : {"smoothed", "filtered", "predicted"}, optional
-            The regimes' weights, by default "smoothed", which has seen the outcome.
-        conditional : bool
-            Give a column for each regime, not their average.
-
-        Returns
-        -------
-        Series, DataFrame or ndarray
-        """
-        refuse_new_rows(start)
         if conditional:
             return self.model.predict(self.params, start, end, conditional=True)
         equation, history = self.model.equation, self.model.history
         means = equation.endog_from((self._by_date(probabilities or "smoothed").coefficients * equation.x).sum(axis=1))
         rows = rows_between(history.index, start, end)
         return pd.Series(means[rows], history.index[rows]) if history.is_pandas else means[rows]
-
-    @property
-    def fittedvalues(self) -> np.ndarray:
-        """`predict` with smoothed probabilities."""
-        return np.asarray(self.predict())
-
-    @property
-    def resid(self) -> np.ndarray:
-        """The price, or growth of book value, less `fittedvalues`."""
-        return self.model.equation.endog - self.fittedvalues
 
     def get_forecast(
         self,

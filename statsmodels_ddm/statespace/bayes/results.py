@@ -162,10 +162,6 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
     def _normal_errors(self) -> np.ndarray:
         return standardized_errors(self._at_mean, 0)
 
-    def predict(self) -> pd.Series | np.ndarray:
-        """The book equation's left side as expected one period before, at the posterior means: `fittedvalues`."""
-        return self.fittedvalues
-
     def get_forecast(
         self,
         steps: int = 1,
@@ -206,10 +202,6 @@ class StateSpacePosterior(RatioResults, AnchoredExtendable, CompoundRateResults,
         found = drawn_forecast(specification, outlook, response, state, rng)
         found.notes.extend(self._collapse_note())
         return found
-
-    def forecast(self, steps: int = 1, **plans: Any) -> pd.Series | np.ndarray:
-        """The `predicted_mean` of `get_forecast`, which takes the same arguments."""
-        return self.get_forecast(steps, **plans).predicted_mean
 
     # New rows
 

@@ -125,10 +125,6 @@ class MarkovStateSpaceResults(RegimeTests, RegimeRateResults, ModeResults, Likel
         system = self.model.specification.system
         return self._inference.predicted_state.widened(system.mark_variance[1:]).normal_scores(system.marks[1:])
 
-    def predict(self) -> pd.Series | np.ndarray:
-        """The book equation's left side as expected one period before: `fittedvalues`."""
-        return self.fittedvalues
-
     # The ratio
 
     @cached_property
@@ -237,10 +233,6 @@ class MarkovStateSpaceResults(RegimeTests, RegimeRateResults, ModeResults, Likel
         found = forecast(specification, outlook, self._regime_rates, cov_root, draws, generator(rng))
         found.notes.extend(self._collapse_note())
         return found
-
-    def forecast(self, steps: int = 1, **plans: Numbers | Covariates | None) -> pd.Series | np.ndarray:
-        """The `predicted_mean` of `get_forecast`, which takes the same arguments."""
-        return self.get_forecast(steps, **plans).predicted_mean  # type: ignore[arg-type]
 
     def simulate(self, steps: int | None = None, exog: Covariates | None = None, *, rng: Seed = None) -> pd.DataFrame:
         """Draw one history from the estimates, carrying on from the end of the sample.
