@@ -238,7 +238,7 @@ def test_totals_mixed_with_figures_per_share():
         (firm(), PEERS.drop(columns="book"), "needs 'price' and 'book'"),
         (firm(), PEERS.drop(columns="date"), "more than one row for P0"),
         (firm(), PEERS.assign(book=0), "No peer has both"),
-        (firm(), PEERS.assign(price="n/a"), "'price' holds text.*P0 on 2015-12-31"),
+        (firm(), PEERS.assign(price="n/a"), "'price' holds text.*P0 on 2015-12-31.*leave it blank"),
         (firm(), PEERS[:0], "no rows"),
     ],
 )

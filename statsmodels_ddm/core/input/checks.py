@@ -11,6 +11,8 @@ from ..types import ArrayLike, Table
 from .dates import as_dates, is_dated, name_labels, period_ends
 from .frames import as_frame, foreign_column, is_foreign, is_frame
 
+_FOR_TEXT = "read_table reads currency signs and separators; in a formula, C() marks a column of categories."
+
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a `value` that is not one of `choices`."""
@@ -83,8 +85,8 @@ def as_array(values: ArrayLike) -> np.ndarray:
     return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
 
 
-def as_numbers(values: pd.Series | np.ndarray, name: str, labels: pd.Index) -> np.ndarray:
-    """Copy one column to floats, with NaN for what is missing. Text and infinities are refused."""
+def as_numbers(values: pd.Series | np.ndarray, name: str, labels: pd.Index, advice: str = _FOR_TEXT) -> np.ndarray:
+    """Copy one column to floats, with NaN for what is missing. Infinities are refused, and text with `advice`."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
         numbers = np.array(values, dtype=float)
     elif values.dtype.kind in "mMc":
@@ -96,8 +98,7 @@ def as_numbers(values: pd.Series | np.ndarray, name: str, labels: pd.Index) -> n
         if text.any():
             raise ValueError(
                 f"'{name}' holds text where numbers belong, such as {cells[text].iloc[0]!r}, at "
-                f"{name_labels(labels[text])}. read_table reads currency signs and separators; in a formula, "
-                "C() marks a column of categories."
+                f"{name_labels(labels[text])}. {advice}"
             )
     if np.isinf(numbers).any():
         raise ValueError(f"'{name}' is infinite at {name_labels(labels[np.isinf(numbers)])}.")
