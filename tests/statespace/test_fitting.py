@@ -1,5 +1,7 @@
 """EM, direct maximisation, restrictions and the findings that a fit gives."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import codes, unwarned
@@ -155,11 +157,15 @@ def test_restrictions_beyond_the_rate():
         model_of(company(payout=0), marks=None).fit_constrained("mu0 = 1")
 
 
-def test_smooth_dividends_and_noisy_books_collapse_and_warn():
+@pytest.mark.parametrize("seed", range(4))
+def test_smooth_dividends_and_noisy_books_collapse_and_warn(seed):
     data = company(80)
-    data["dividend"] = 1.5 * 1.015 ** np.arange(81) * np.random.default_rng(0).normal(1, 0.01, 81)
-    with pytest.warns(ddm.IdentificationWarning, match="collapsed.*marks="):
+    data["dividend"] = 1.5 * 1.015 ** np.arange(81) * np.random.default_rng(seed).normal(1, 0.01, 81)
+    with pytest.warns((ddm.IdentificationWarning, ConvergenceWarning)) as caught:
         results = model_of(data, marks=None).fit()
+    assert re.search("collapsed.*marks=", str(caught.pop(ddm.IdentificationWarning).message))
+    # A collapsed likelihood is a flat ridge, on which rounding decides whether the search ends. It must say which.
+    assert [other.category for other in caught] == ([] if results.mle_retvals["converged"] else [ConvergenceWarning])
     assert codes(results)[0] == "collapsed"
     assert "collapsed" in results.price_to_book().attrs["notes"][0]
 
