@@ -65,8 +65,7 @@ def standard_columns(
     for figure, column in _figure_columns(frame.columns, of_accounts).items():
         cells = _column(frame, column)
         clean = cells.dtype.kind in "fiu" and not np.isinf(cells).any()
-        labels = frame.index if clean else row_names(pd.DataFrame(rows))
-        values = as_numbers(cells, column, labels, "Write a number in each of those cells, or leave it blank.")
+        values = as_numbers(cells, column, frame.index if clean else row_names(pd.DataFrame(rows)))
         # A column named as net dividends may hold issues of shares alone.
         paid_out = figure == "dividend" and "net" not in str(column).lower() and not (values > 0).any()
         if (paid_out or is_one_of(column, names.SIGNED_PRICE)) and (values < 0).any():

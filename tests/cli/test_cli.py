@@ -159,6 +159,19 @@ def test_advice_names_flags_that_exist(run):
     assert "prior" in run("firm.csv", "--prior-rate", "6%:12%")[1]
 
 
+@pytest.mark.parametrize("flags", [(), ("--risk-free", "4%")])
+def test_the_advice_for_text_among_marks_can_be_followed_in_the_file(run, flags):
+    books = private_frame()[["book", "dividend"]]
+    marks = (2 * books["book"]).iloc[::10].astype(object)
+    marks.iloc[1] = "unknown"
+    books.assign(valuation=marks).to_csv("marked.csv")
+    status, _, error = run("marked.csv", "--marks", "valuation", *flags)
+    assert status == 1
+    assert "leave it blank" in error
+    books.assign(valuation=marks.drop(marks.index[1])).to_csv("marked.csv")
+    assert run("marked.csv", "--marks", "valuation", *flags)[0] == 0
+
+
 def test_many_firms_get_what_their_own_reports_would(run):
     firms = {
         "sound": private_frame(),

@@ -11,7 +11,7 @@ from ..types import ArrayLike, Table
 from .dates import as_dates, is_dated, name_labels, period_ends
 from .frames import as_frame, foreign_column, is_foreign, is_frame
 
-_FOR_TEXT = "read_table reads currency signs and separators; in a formula, C() marks a column of categories."
+_WRITE_NUMBERS = "Write a number in each of those cells, or leave it blank (NaN)."
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -85,7 +85,7 @@ def as_array(values: ArrayLike) -> np.ndarray:
     return np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
 
 
-def as_numbers(values: pd.Series | np.ndarray, name: str, labels: pd.Index, advice: str = _FOR_TEXT) -> np.ndarray:
+def as_numbers(values: pd.Series | np.ndarray, name: str, labels: pd.Index, advice: str = _WRITE_NUMBERS) -> np.ndarray:
     """Copy one column to floats, with NaN for what is missing. Infinities are refused, and text with `advice`."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
         numbers = np.array(values, dtype=float)

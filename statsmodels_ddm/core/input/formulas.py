@@ -111,7 +111,8 @@ class Formula:
                 blanks[name] = np.asarray(pd.isna(values)).reshape(len(data), -1).any(axis=1)
                 if isinstance(values, pd.Series) and "C" not in _names_in(code) and _mostly_numbers(values):
                     numbers = np.full(len(data), np.nan)
-                    numbers[~opening] = as_numbers(values[~opening], name, data.index[~opening])
+                    advice = "read_table reads currency signs and separators; C() marks a column of categories."
+                    numbers[~opening] = as_numbers(values[~opening], name, data.index[~opening], advice)
                     if code not in factors or values.map(type).eq(str).any():
                         raise ValueError(
                             f"'{name}' holds numbers as text. Convert it with astype(float), or write "
